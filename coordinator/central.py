@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from agent.values import SECOND
-from coordinator.crew import Crew
+from agent.numerics.values import SECOND
+from coordinator.engine import NodeEngine
 from coordinator.stage import Stage
 from topology.schedule import NEVER
 
@@ -17,8 +17,8 @@ LOOKS = 24
 
 
 class CentralTrigger:
-    def __init__(self, crew: Crew, stage: Stage) -> None:
-        self.crew, self.stage, self.timing = crew, stage, stage.timing
+    def __init__(self, engine: NodeEngine, stage: Stage) -> None:
+        self.engine, self.stage, self.timing = engine, stage, stage.timing
         self.fired = 0
         self.due = NEVER
         self.pace = SECOND // 100  # the last time between firings, which sets how closely to look
@@ -47,8 +47,8 @@ class CentralTrigger:
         return horizon
 
     def _gaps(self, times: list[int]) -> Any:
-        replies = self.crew.call("probe", dict.fromkeys(range(self.crew.size), (times,)))
-        outputs = np.frombuffer(b"".join(replies.values())).reshape(self.crew.size, len(times) + 1, -1)
+        replies = self.engine.call("probe", dict.fromkeys(range(self.engine.size), (times,)))
+        outputs = np.frombuffer(b"".join(replies.values())).reshape(self.engine.size, len(times) + 1, -1)
         centred = outputs - outputs.mean(axis=0)
         error = np.square(centred[:, 1:] - centred[:, :1]).sum(axis=(0, 2))
         return error - np.maximum(self.stage.kappa * np.square(centred[:, 1:]).sum(axis=(0, 2)), self.stage.floor)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from agent.nursery import Order
-from agent.shell import Contact
-from coordinator.hosts import Hosts, Nursery, reserve_descriptors
+from agent.process.fork_server import Order
+from agent.process.node_process import Contact
+from coordinator.hosts import ForkServer, Hosts, reserve_descriptors
 from coordinator.stage import Failure
 
 
@@ -48,13 +48,13 @@ def _host(order: Order, connections: int, worker: str) -> tuple[str, int | None]
         reserve_descriptors(connections)
     except Failure as failure:
         return f"on the worker {worker}, {failure.reason}", None
-    nursery = Nursery(replace(order, contact=replace(order.contact, place=f"tcp://{_address_towards(worker)}")))
+    fork_server = ForkServer(replace(order, contact=replace(order.contact, place=f"tcp://{_address_towards(worker)}")))
     try:
-        while not (trouble := nursery.trouble(wait=60)):
+        while not (trouble := fork_server.trouble(wait=60)):
             pass
         return trouble
     finally:
-        nursery.close()
+        fork_server.close()
 
 
 class Cluster(Hosts):

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from heapq import heapify, heappop, heappush
 
-from agent.event_node import Need
-from agent.values import SECOND
+from agent.core.event_node import Need
+from agent.numerics.values import SECOND
 from coordinator.central import CentralTrigger
-from coordinator.crew import Crew
+from coordinator.engine import NodeEngine
 from coordinator.stage import Batch, Ending, Stage
 from topology.graph import Links
 from topology.schedule import NEVER
@@ -45,13 +45,13 @@ class Agenda:
 
 
 class EventLoop:
-    def __init__(self, crew: Crew, stage: Stage) -> None:
-        self.crew, self.stage = crew, stage
+    def __init__(self, engine: NodeEngine, stage: Stage) -> None:
+        self.engine, self.stage = engine, stage
         self.agenda = Agenda()
-        self.links: list[Links | None] = [None] * crew.size
+        self.links: list[Links | None] = [None] * engine.size
         self.switch = 0
-        self.central = CentralTrigger(crew, stage) if stage.timing.policy == "central-event" else None
-        self.bursts = [(0, 0)] * crew.size  # for each node: events counted, and since when
+        self.central = CentralTrigger(engine, stage) if stage.timing.policy == "central-event" else None
+        self.bursts = [(0, 0)] * engine.size  # for each node: events counted, and since when
         self.ending: Ending | None = None
 
     def batches(self) -> Iterator[Batch]:
@@ -61,12 +61,12 @@ class EventLoop:
                 time = self._instant(time)
                 if time >= duration or self.ending:
                     break
-            batch = self.crew.collect(min(time, duration))
+            batch = self.engine.collect(min(time, duration))
             batch = replace(batch, ending=batch.ending or self.ending)
             yield batch
             if time >= duration or batch.ending:
                 return
-            instants = min(2 * instants, max(256, 8 * self.crew.size))
+            instants = min(2 * instants, max(256, 8 * self.engine.size))
 
     def _instant(self, time: int) -> int:
         """Everything that happens at `time`, in order. Returns the next instant."""
@@ -74,11 +74,11 @@ class EventLoop:
         self._count(time, opening)
         if time == self.switch:
             opening |= self._switch(time)
-        self.crew.call("open", {node: (time, links) for node, links in opening.items()})
+        self.engine.call("open", {node: (time, links) for node, links in opening.items()})
         self._settle(time, [*opening, *self.agenda.take(time, Need.SETTLE)])
         while firing := self._firing(time):
             self._count(time, firing)
-            self.crew.call("fire", dict.fromkeys(firing, (time,)))
+            self.engine.call("fire", dict.fromkeys(firing, (time,)))
             self._settle(time, firing)
         wake, need = self.agenda.first()
         if need == Need.STOP:
@@ -98,11 +98,11 @@ class EventLoop:
 
     def _firing(self, time: int) -> list[int]:
         if self.central:
-            return list(range(self.crew.size)) if self.central.fires(time) else []
+            return list(range(self.engine.size)) if self.central.fires(time) else []
         return self.agenda.take(time, Need.FIRE)
 
     def _settle(self, time: int, nodes: list[int]) -> None:
-        self.agenda.update(self.crew.call("settle", dict.fromkeys([*nodes, *self.crew.owed], (time,))))
+        self.agenda.update(self.engine.call("settle", dict.fromkeys([*nodes, *self.engine.owed], (time,))))
 
     def _count(self, time: int, nodes: Iterable[int]) -> None:
         for node in nodes:

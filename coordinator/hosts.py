@@ -1,4 +1,4 @@
-"""Where node processes run: a nursery process, and the local machine as a host for one."""
+"""Where node processes run: a fork server, and the local machine as a host for one."""
 
 import contextlib
 import os
@@ -14,8 +14,8 @@ from collections.abc import Sequence
 
 import zmq
 
-from agent.nursery import Order
-from agent.shell import Contact
+from agent.process.fork_server import Order
+from agent.process.node_process import Contact
 from coordinator.stage import Failure
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -41,13 +41,13 @@ def reserve_descriptors(connections: int) -> None:
             ) from None
 
 
-class Nursery:
-    """The handle on one `agent.nursery` process."""
+class ForkServer:
+    """The handle on one `agent.process.fork_server` process."""
 
     def __init__(self, order: Order) -> None:
         path = os.pathsep.join(entry or os.getcwd() for entry in sys.path)
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-c", "from agent.nursery import main; main()"],
+            [sys.executable, "-P", "-u", "-c", "from agent.process.fork_server import main; main()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD | {"PYTHONPATH": path},
@@ -59,7 +59,7 @@ class Nursery:
         self.lifeline.write(pickle.dumps(order))
 
     def trouble(self, wait: float = 0.0) -> tuple[str, int | None] | None:
-        """Why a node, or the nursery itself, has ended."""
+        """Why a node, or the fork server itself, has ended."""
         poller = select.poll()
         poller.register(self.news, select.POLLIN)
         if not poller.poll(wait * 1000):
@@ -99,7 +99,7 @@ class Hosts(ABC):
 
 class LocalHost(Hosts):
     folder: str | None = None
-    nursery: Nursery | None = None
+    fork_server: ForkServer | None = None
 
     def open(self) -> str:
         # A socket's path holds about 100 bytes.
@@ -111,10 +111,10 @@ class LocalHost(Hosts):
         return "tcp://127.0.0.1"
 
     def launch(self, size: int, contact: Contact, preload: Sequence[str], connections: int) -> None:
-        self.nursery = Nursery(Order(tuple(range(size)), contact, tuple(preload)))
+        self.fork_server = ForkServer(Order(tuple(range(size)), contact, tuple(preload)))
 
     def trouble(self) -> tuple[str, int | None] | None:
-        return self.nursery.trouble() if self.nursery else None
+        return self.fork_server.trouble() if self.fork_server else None
 
     def connected(self) -> None:
         """Without its files, no socket can be reached by anyone else, and none can be left behind."""
@@ -122,6 +122,6 @@ class LocalHost(Hosts):
             shutil.rmtree(self.folder, ignore_errors=True)
 
     def close(self) -> None:
-        if self.nursery:
-            self.nursery.close()
+        if self.fork_server:
+            self.fork_server.close()
         self.connected()

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from agent.faults import LOST
-from agent.links import CAUSES, START, TRIGGER
+from agent.core.faults import LOST
+from agent.core.links import CAUSES, START, TRIGGER
 from coordinator.stage import ARRIVAL, BYTES, CAUSE, RECEIVER, SENDER, TIME, no_messages
 from topology.schedule import NEVER
 

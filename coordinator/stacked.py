@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from agent.costs import Cost, Quadratic
-from agent.law import Law, Local
-from agent.spec import Spec
-from agent.values import State, Value
+from agent.core.spec import Spec
+from agent.laws.base import Law, Local
+from agent.numerics.costs import Cost, Quadratic
+from agent.numerics.values import State, Value
 from topology.graph import Graph
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agent.spec import Spec, Timing
-from agent.values import BOUND
+from agent.core.spec import Spec, Timing
+from agent.numerics.values import BOUND
 from topology.schedule import Schedule
 
 TIME, SENDER, RECEIVER, CAUSE, ARRIVAL, BYTES = range(6)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from coordinator.crew import Engine, Window
+from coordinator.engine import Engine, Window
 from coordinator.stage import Batch, Ending, Stage
 from topology.graph import Graph
 

@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from agent.law import Flow, Held, Inbox, Rounds, Trigger
-    from optemu.checking import check
+    from agent.laws.base import Flow, Inbox, Rounds
+    from agent.triggers.base import Held, Trigger
+    from optemu.api.checking import check
+    from optemu.api.result import Result
+    from optemu.api.running import run
+    from optemu.api.stored import load_result
     from optemu.errors import InputError, RunError
-    from optemu.results.result import Result
-    from optemu.results.stored import load_result
-    from optemu.running import run
     from optemu.scenario.source import Scenario, load
-    from optemu.studies.comparison import Comparison, compare
-    from optemu.studies.margin import margin
-    from optemu.studies.sweep import Sweep, sweep
+    from optemu.studies.compare.comparison import Comparison, compare
+    from optemu.studies.margin.search import margin
+    from optemu.studies.sweep.sweeping import Sweep, sweep
 
 __all__ = [
     "Comparison",
@@ -44,15 +45,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "agent.law": ("Flow", "Held", "Inbox", "Rounds", "Trigger"),
+    "agent.laws.base": ("Flow", "Inbox", "Rounds"),
+    "agent.triggers.base": ("Held", "Trigger"),
     "optemu.errors": ("InputError", "RunError"),
-    "optemu.results.result": ("Result",),
-    "optemu.running": ("run",),
-    "optemu.checking": ("check",),
-    "optemu.results.stored": ("load_result",),
-    "optemu.studies.comparison": ("Comparison", "compare"),
-    "optemu.studies.sweep": ("Sweep", "sweep"),
-    "optemu.studies.margin": ("margin",),
+    "optemu.api.result": ("Result",),
+    "optemu.api.running": ("run",),
+    "optemu.api.checking": ("check",),
+    "optemu.api.stored": ("load_result",),
+    "optemu.studies.compare.comparison": ("Comparison", "compare"),
+    "optemu.studies.sweep.sweeping": ("Sweep", "sweep"),
+    "optemu.studies.margin.search": ("margin",),
     "optemu.scenario.source": ("Scenario", "load"),
 }
 

@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from agent.law import Inbox, Rounds
-from agent.values import State, Value
+from agent.laws.base import Inbox, Rounds
+from agent.numerics.values import State, Value
 
 
 class GradientTracking(Rounds):

@@ -3,7 +3,7 @@
 import math
 
 from agent.laws.passivity import PassiveFlow
-from agent.values import State, Value, minimum
+from agent.numerics.values import State, Value, minimum
 
 
 class IfpAllocation(PassiveFlow):

@@ -1,7 +1,7 @@
 """Li, Su and Liu: event-triggered consensus optimization by input feedforward passivity."""
 
 from agent.laws.passivity import PassiveFlow
-from agent.values import State
+from agent.numerics.values import State
 
 
 class IfpConsensus(PassiveFlow):

@@ -1,7 +1,7 @@
 """Su et al., Remark 3: each node works out its own bound, and the least one spreads."""
 
-from agent.law import Inbox, Rounds
-from agent.values import BOUND, State, Value
+from agent.laws.base import Inbox, Rounds
+from agent.numerics.values import BOUND, State, Value
 
 
 class MinConsensus(Rounds):

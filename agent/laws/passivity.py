@@ -4,8 +4,9 @@ import math
 from abc import abstractmethod
 from typing import ClassVar
 
-from agent.law import Flow, Held, Trigger
-from agent.values import State, Value
+from agent.laws.base import Flow
+from agent.numerics.values import State, Value
+from agent.triggers.base import Held, Trigger
 
 CLAMP = 0.01
 """Stands in for ½ − ν β d where that is not positive: squared, it would grow again."""

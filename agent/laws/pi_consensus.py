@@ -3,8 +3,9 @@
 import math
 from typing import ClassVar
 
-from agent.law import Flow, Held, Trigger
-from agent.values import State, Value
+from agent.laws.base import Flow
+from agent.numerics.values import State, Value
+from agent.triggers.base import Held, Trigger
 
 
 class SpreadTrigger(Trigger):

@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from agent.law import Flow
-from agent.values import State, Value
+from agent.laws.base import Flow
+from agent.numerics.values import State, Value
 
 
 class SaddlePoint(Flow):

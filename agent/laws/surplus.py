@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from agent.law import Inbox, Rounds
-from agent.values import State, Value, minimum, select
+from agent.laws.base import Inbox, Rounds
+from agent.numerics.values import State, Value, minimum, select
 
 
 class Surplus(Rounds):

@@ -24,7 +24,7 @@ _MOST_PAIRS = 12
 @conventions.json_option
 def command(scenario: Scenario, as_json: bool) -> None:
     """Show what the theorems promise, without running."""
-    from optemu.checking import check
+    from optemu.api.checking import check
 
     with conventions.stdout_reserved():
         report = check(scenario)

@@ -36,8 +36,8 @@ def command(
     as_json: bool,
 ) -> None:
     """Set the trigger beside the best period, at equal accuracy."""
-    from optemu.results.folder import fresh_name
-    from optemu.studies.comparison import compare_into
+    from optemu.storage.folder import fresh_name
+    from optemu.studies.compare.comparison import compare_into
 
     def place() -> Path:
         return Path(out) if out else fresh_name(scenario._label, "compare")

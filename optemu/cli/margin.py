@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 @conventions.json_option
 def command(scenario: Scenario, key: str, seeds: int | None, jobs: int | None, as_json: bool) -> None:
     """Find the largest loss, delay, period or gain that still converges."""
-    from optemu.studies.margin import margin
+    from optemu.studies.margin.search import margin
 
     with conventions.progress_bar(scenario._label) as progress:
         found = margin(scenario, key, seeds=seeds, jobs=jobs, progress=progress)

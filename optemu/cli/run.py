@@ -31,8 +31,8 @@ def command(
     scenario: Scenario, engine: str | None, out: str | None, scheduler: str | None, report: bool, as_json: bool
 ) -> None:
     """Run a scenario, and store its results."""
-    from optemu.results.folder import fresh_name
-    from optemu.running import run_into
+    from optemu.api.running import run_into
+    from optemu.storage.folder import fresh_name
 
     def place() -> Path:
         return Path(out) if out else fresh_name(scenario._label)
@@ -93,8 +93,8 @@ def _lines(summary: dict[str, Any]) -> dict[str, str]:
     if summary["chosen"]:
         lines["chosen"] = ", ".join(f"{key} = {value:.6g}" for key, value in summary["chosen"].items())
     size, wall = len(summary["nodes"]), summary["wall"]
-    crew = f"{summary['engine']}, {size} node{'s' * (size > 1)}"
-    lines["engine"] = f"{crew}; {wall['start']:.2f} s to start, {wall['run']:.2f} s to run"
+    engine = f"{summary['engine']}, {size} node{'s' * (size > 1)}"
+    lines["engine"] = f"{engine}; {wall['start']:.2f} s to start, {wall['run']:.2f} s to run"
     return lines
 
 

@@ -43,8 +43,8 @@ def command(
     as_json: bool,
 ) -> None:
     """Run a grid over scenario keys, times seeds. The same command resumes."""
-    from optemu.studies.grid import Grid
-    from optemu.studies.sweep import sweep_into
+    from optemu.studies.sweep.grid import Grid
+    from optemu.studies.sweep.sweeping import sweep_into
 
     def place(fingerprint: str) -> Path:
         name = re.sub(r"[^\w.-]+", "-", Path(scenario._label).stem)[:60]
@@ -96,7 +96,7 @@ def _varied(options: Sequence[str]) -> dict[str, list[Any]]:
 
 
 def _cells(cell: dict[str, Any], keys: Sequence[str]) -> list[str]:
-    from optemu.studies.grid import label
+    from optemu.studies.sweep.grid import label
 
     others = "".join(f", {cell[name]} {name}" for name in ("diverged", "failed") if cell[name])
     means = [

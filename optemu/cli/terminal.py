@@ -15,8 +15,8 @@ from optemu.cli.conventions import print_json, printable
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from optemu.studies.comparison import Comparison
-    from optemu.studies.sweep import Sweep
+    from optemu.studies.compare.comparison import Comparison
+    from optemu.studies.sweep.sweeping import Sweep
 
 jobs_option = click.option("--jobs", metavar="N", type=int, help="The most runs at once (default: one for each core).")
 report_option = click.option("--report", is_flag=True, help="Write the HTML report into the folder too.")

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from matplotlib.figure import Figure
 
 from optemu.errors import RunError
-from optemu.execution import Progress
 from optemu.experiments.trace import Trace, follow
-from optemu.report.style import PAGE
+from optemu.report.plots.style import PAGE
+from optemu.runs.execution import Progress
 from optemu.scenario.source import Scenario
 from optemu.studies.pool import Failed, Pool
 

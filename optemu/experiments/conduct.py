@@ -8,12 +8,12 @@ from typing import Any
 
 from optemu import __version__
 from optemu.errors import InputError
-from optemu.execution import Progress
 from optemu.experiments.bench import Account, Bench
 from optemu.experiments.catalogue import STUDIES
-from optemu.report import style
-from optemu.results.folder import FORMAT, claim, fresh_name, jsonable, write_json
+from optemu.report.plots import style
+from optemu.runs.execution import Progress
 from optemu.scenario.validation import keyword, nearest, shown
+from optemu.storage.folder import FORMAT, claim, fresh_name, jsonable, write_json
 from optemu.studies.pool import Pool
 
 QUICK = "quick version: fewer and shorter runs, for a first look only"

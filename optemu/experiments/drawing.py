@@ -9,8 +9,8 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, NullLocator
 
 from optemu.experiments.trace import Trace
-from optemu.report import style
-from optemu.report.axes import pen
+from optemu.report.plots import style
+from optemu.report.plots.axes import pen
 
 _FLOOR, _CEILING = 1e-10, 1e3  # below the floor lies the solver's own error
 

@@ -8,10 +8,10 @@ import numpy as np
 from optemu.experiments import drawing
 from optemu.experiments.bench import Account, Bench, arrival, by_behaviour
 from optemu.experiments.trace import Trace
-from optemu.report.axes import legend_above
-from optemu.report.style import BLUE
-from optemu.scenario.resolve import resolve
+from optemu.report.plots.axes import legend_above
+from optemu.report.plots.style import BLUE
 from optemu.scenario.source import Scenario, load
+from optemu.theory.resolve import resolve
 
 TOLERANCE = 0.01
 PAPER_X, PAPER_Z = -0.2005, (1.1784, 4.3717, -4.1598, 2.2598, 1.3499)

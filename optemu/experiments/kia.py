@@ -9,8 +9,8 @@ from optemu.experiments import drawing
 from optemu.experiments.bench import Account, Bench, Row, arrival, by_behaviour, listed
 from optemu.experiments.events import TOLERANCE, event_scores
 from optemu.experiments.trace import Trace
-from optemu.report import style
-from optemu.report.axes import legend_above
+from optemu.report.plots import style
+from optemu.report.plots.axes import legend_above
 from optemu.scenario.source import Scenario, load
 
 _DONE = 1e-6  # a run that comes this near to the optimum has shown all that it will

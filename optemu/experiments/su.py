@@ -2,11 +2,11 @@
 
 from matplotlib.axes import Axes
 
-from optemu.checking import check
+from optemu.api.checking import check
 from optemu.experiments import drawing
 from optemu.experiments.bench import Account, Bench, Row, arrival, by_behaviour, listed
 from optemu.experiments.trace import Trace
-from optemu.report.axes import legend_above
+from optemu.report.plots.axes import legend_above
 from optemu.scenario.source import Scenario, load
 
 TOLERANCE = 0.01

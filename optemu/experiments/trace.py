@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from agent.links import CAUSES
-from agent.values import SECOND
-from coordinator.emulation import engine_named, run_stage
+from agent.core.links import CAUSES
+from agent.numerics.values import SECOND
+from coordinator.engines.registry import engine_named, run_stage
 from coordinator.stage import CAUSE, SENDER, TIME
-from optemu.results.recorder import Columns
-from optemu.scenario.resolve import resolve
+from optemu.runs.recorder import Columns
 from optemu.scenario.source import Scenario
 from optemu.studies.trial import fastest_engine
+from optemu.theory.resolve import resolve
 
 _HOPELESS = 1e3  # an error from which no study's run returns
 

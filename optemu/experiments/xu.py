@@ -18,8 +18,8 @@ from optemu.experiments.xu_networks import (
     generators_and_loads,
     random_units,
 )
-from optemu.report import style
-from optemu.report.axes import legend_above
+from optemu.report.plots import style
+from optemu.report.plots.axes import legend_above
 from optemu.scenario.source import Scenario, load
 
 NEAR = 0.05

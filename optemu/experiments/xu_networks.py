@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from optemu.scenario.resolve import resolve
 from optemu.scenario.source import Scenario
+from optemu.theory.resolve import resolve
 from topology.generators import stream
 
 TOTAL = 10

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.calculus import Tree
-from agent.costs import Cost, Expression, Quadratic
+from agent.numerics.calculus import Tree
+from agent.numerics.costs import Cost, Expression, Quadratic
 
 MAX_HEIGHT = 220
 MAX_PRODUCTS = 600_000

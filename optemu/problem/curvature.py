@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agent.costs import Cost, Function, Quadratic
+from agent.numerics.costs import Cost, Function, Quadratic
 from optemu.problem.domain import spread
 
 _REFINEMENTS = 14

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from agent.costs import Cost, Quadratic, Total, add
-from agent.roots import EPSILON, minimise
+from agent.numerics.costs import Cost, Quadratic, Total, add
+from agent.numerics.roots import EPSILON, minimise
 from optemu.errors import InputError
 from optemu.problem.domain import is_piecewise, softened, spread
 from optemu.problem.optimal_set import Face, shorten

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.costs import Cost
+from agent.numerics.costs import Cost
 from optemu.errors import InputError
 from optemu.problem.market import Clearing, Market
 from optemu.problem.optimal_set import Distance, Shares

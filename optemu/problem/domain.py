@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agent.calculus import Tree
-from agent.costs import Cost, Expression, Total
-from agent.values import BOUND, Value
+from agent.numerics.calculus import Tree
+from agent.numerics.costs import Cost, Expression, Total
+from agent.numerics.values import BOUND, Value
 
 _OUTWARD = np.geomspace(1e-6, BOUND, 18 * 12 + 1)
 

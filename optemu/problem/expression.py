@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from agent.costs import Cost
+from agent.numerics.costs import Cost
 from optemu.errors import InputError
 from optemu.problem.algebra import Algebra, Term, UnusableError
 from optemu.problem.tokens import BRACKETS, Token, fault, tokenise

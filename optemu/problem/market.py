@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agent.costs import Cost, Quadratic
-from agent.roots import increasing_root
+from agent.numerics.costs import Cost, Quadratic
+from agent.numerics.roots import increasing_root
 from optemu.errors import InputError
 from optemu.problem.domain import is_piecewise, only_flattens, scan
 from optemu.problem.scalar import last_where

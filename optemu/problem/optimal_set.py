@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.costs import Cost
+from agent.numerics.costs import Cost
 
 Distance = Callable[[Any], Any]
 

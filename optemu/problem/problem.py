@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from agent.costs import Cost
+from agent.numerics.costs import Cost
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agent.costs import Quadratic, add
+from agent.numerics.costs import Quadratic, add
 from optemu.problem.optimum import Optimum, solve, total_cost
 from optemu.problem.problem import Problem
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from agent.costs import Cost, Quadratic, Total, add
-from agent.roots import EPSILON, crossing
+from agent.numerics.costs import Cost, Quadratic, Total, add
+from agent.numerics.roots import EPSILON, crossing
 from optemu.errors import InputError
 from optemu.problem.domain import is_piecewise, only_flattens, scan
 from optemu.problem.optimal_set import Distance, Intervals

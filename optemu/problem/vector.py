@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from agent.costs import Cost, add
-from agent.roots import line_search
+from agent.numerics.costs import Cost, add
+from agent.numerics.roots import line_search
 from optemu.errors import InputError
 from optemu.problem.descent import NoMinimumError, Objective, minimisers, sizes
 from optemu.problem.domain import is_piecewise, spread

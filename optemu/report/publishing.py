@@ -7,16 +7,17 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from optemu.api.stored import load_result
 from optemu.errors import InputError
-from optemu.report import markup, style
-from optemu.report.comparison_report import comparison_report
-from optemu.report.run_report import run_report
-from optemu.report.subject import Subject
-from optemu.report.sweep_report import sweep_report
-from optemu.results.stored import load_result
+from optemu.report.html import markup
+from optemu.report.html.comparison_report import comparison_report
+from optemu.report.html.run_report import run_report
+from optemu.report.html.sweep_report import sweep_report
+from optemu.report.plots import style
+from optemu.report.plots.subject import Subject
 from optemu.scenario.validation import shown
-from optemu.studies.comparison import Comparison
-from optemu.studies.sweep import Sweep
+from optemu.studies.compare.comparison import Comparison
+from optemu.studies.sweep.sweeping import Sweep
 
 
 def _subject(folder: Path) -> Subject:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from agent.laws.passivity import PassiveFlow
-from agent.values import BOUND, SECOND, nanoseconds
+from agent.numerics.values import BOUND, SECOND, nanoseconds
 from optemu.errors import InputError
 from optemu.scenario.model import Model
 from topology.schedule import Redrawn, Schedule

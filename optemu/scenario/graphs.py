@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from agent.values import nanoseconds
+from agent.numerics.values import nanoseconds
 from optemu.errors import Findings, InputError
 from optemu.scenario import schema
-from optemu.scenario.roster import Names, Roster
+from optemu.scenario.nodes import Names, Nodes
 from optemu.scenario.validation import shown
 from topology import generators
 from topology.edges import parse_edge
@@ -118,7 +118,7 @@ def _first_connected(draw: Callable[[int], Graph]) -> Graph:
 
 
 def read_schedule(
-    topology: schema.Topology, seed: int, roster: Roster, base: Path, findings: Findings
+    topology: schema.Topology, seed: int, roster: Nodes, base: Path, findings: Findings
 ) -> tuple[Schedule, schema.Topology]:
     """The schedule, and the table in a form that needs no other file. After a fault, a schedule with no links."""
     size = len(roster.names)

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from agent.faults import Network
-from agent.law import Law, Trigger
-from agent.spec import Spec, Timing
+from agent.core.faults import Network
+from agent.core.spec import Spec, Timing
+from agent.laws.base import Law
+from agent.triggers.base import Trigger
 from coordinator.stage import Stage
 from optemu.scenario import schema
+from optemu.scenario.nodes import Nodes
 from optemu.scenario.operation import CENTRAL_FLOOR, gains_of
-from optemu.scenario.roster import Roster
 from optemu.scenario.units import Units
 from topology.graph import Graph
 from topology.schedule import Schedule
@@ -25,7 +26,7 @@ class Model:
     settings: schema.Settings  # with numbers in place of "auto" and "distributed"
     law: type[Law]
     trigger: type[Trigger] | None  # under the policy `event`
-    roster: Roster
+    roster: Nodes
     units: Units
     schedule: Schedule
     network: Network

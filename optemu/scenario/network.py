@@ -6,12 +6,12 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
-from agent.faults import Burst, Delay, Heartbeat, LinkModel, Network, Outage, Replay
-from agent.values import nanoseconds
+from agent.core.faults import Burst, Delay, Heartbeat, LinkModel, Network, Outage, Replay
+from agent.numerics.values import nanoseconds
 from optemu.errors import Findings, InputError
 from optemu.scenario import schema
 from optemu.scenario.graphs import directions, written
-from optemu.scenario.roster import Names
+from optemu.scenario.nodes import Names
 from topology.schedule import NEVER
 
 Pair = tuple[int, int]

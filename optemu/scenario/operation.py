@@ -5,11 +5,12 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from agent.law import Flow, Law, Rounds, Trigger
+from agent.core.spec import Timing
+from agent.laws.base import Flow, Law, Rounds
 from agent.laws.passivity import PassiveFlow
 from agent.laws.surplus import Feasibility, Surplus
-from agent.spec import Timing
-from agent.values import SECOND, nanoseconds
+from agent.numerics.values import SECOND, nanoseconds
+from agent.triggers.base import Trigger
 from optemu.errors import Findings
 from optemu.scenario import schema
 

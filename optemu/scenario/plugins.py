@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from agent.law import Flow, Law, Rounds, Trigger
+from agent.errors import describe
+from agent.laws.base import Flow, Law, Rounds
 from agent.laws.gradient_tracking import GradientTracking
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.ifp_consensus import IfpConsensus
@@ -16,7 +17,7 @@ from agent.laws.pi_consensus import PiConsensus, SpreadTrigger
 from agent.laws.push_diging import PushDiging
 from agent.laws.saddle_point import SaddlePoint
 from agent.laws.surplus import Feasibility, SignedSurplus, Surplus
-from agent.trouble import describe
+from agent.triggers.base import Trigger
 from optemu.errors import InputError
 from optemu.scenario.validation import keyword
 

@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 import tomli_w
 
-from agent.law import Flow
+from agent.laws.base import Flow
 from agent.laws.surplus import Feasibility
-from agent.values import SECOND
+from agent.numerics.values import SECOND
 from optemu.scenario import schema
 from optemu.scenario.model import Model
 from optemu.scenario.operation import CENTRAL_FLOOR, with_values

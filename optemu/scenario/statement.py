@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from agent.costs import Cost, Function, Quadratic
-from agent.law import Flow, Law
+from agent.laws.base import Flow, Law
 from agent.laws.surplus import Feasibility
-from agent.values import BOUND
+from agent.numerics.costs import Cost, Function, Quadratic
+from agent.numerics.values import BOUND
 from optemu.errors import Findings, InputError
 from optemu.problem.expression import parse_cost
 from optemu.problem.problem import Problem
 from optemu.scenario import schema
+from optemu.scenario.nodes import Nodes
 from optemu.scenario.plugins import LAWS
-from optemu.scenario.roster import Roster
 from optemu.scenario.validation import shown
 
 PYTHON_COST = "<a Python function>"
@@ -47,7 +47,7 @@ def _cost(node: schema.Node, dimension: int) -> Cost:
     return parse_cost(node.cost if isinstance(node.cost, str) else shown(node.cost), dimension)
 
 
-def _refuse_unusable(settings: schema.Settings, law: type[Law], roster: Roster, findings: Findings) -> None:
+def _refuse_unusable(settings: schema.Settings, law: type[Law], roster: Nodes, findings: Findings) -> None:
     problem = settings.problem
     if problem.kind and problem.kind != law.problem:
         findings.fault(
@@ -73,7 +73,7 @@ def _refuse_unusable(settings: schema.Settings, law: type[Law], roster: Roster, 
             findings.fault(f"node[{given[0]}].{key}", f"{law.name} cannot take {what}; these laws can: {others}")
 
 
-def _column(roster: Roster, key: str, length: int, findings: Findings) -> Any:
+def _column(roster: Nodes, key: str, length: int, findings: Findings) -> Any:
     """A row for each node, NaN where the key is absent."""
     table = np.full((len(roster.nodes), length), math.nan)
     for position, node in enumerate(roster.nodes):
@@ -83,7 +83,7 @@ def _column(roster: Roster, key: str, length: int, findings: Findings) -> Any:
     return table
 
 
-def _shares(given: Any, roster: Roster, resource: Any, dimension: int, findings: Findings) -> tuple[Any, Any]:
+def _shares(given: Any, roster: Nodes, resource: Any, dimension: int, findings: Findings) -> tuple[Any, Any]:
     """The totals, and each node's demand: nodes without one share equally what the others leave."""
     demand = _column(roster, "demand", dimension, findings)
     count = dimension if dimension > 1 else int(resource.max()) + 1
@@ -118,7 +118,7 @@ def _starts(start: Any, lower: Any, upper: Any, resource: Any, total: Any) -> An
     return start
 
 
-def read_problem(settings: schema.Settings, law: type[Law], roster: Roster, findings: Findings) -> tuple[Problem, Any]:
+def read_problem(settings: schema.Settings, law: type[Law], roster: Nodes, findings: Findings) -> tuple[Problem, Any]:
     """The problem and the nodes' demands. They mean nothing if `findings` has gained a problem."""
     dimension, nodes = settings.problem.dimension, roster.nodes
     _refuse_unusable(settings, law, roster, findings)

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from agent.costs import Cost, Quadratic
-from agent.law import Law, Local
+from agent.errors import describe
+from agent.laws.base import Law, Local
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.saddle_point import SaddlePoint
 from agent.laws.surplus import Feasibility, SignedSurplus
-from agent.trouble import describe
-from agent.values import Value
+from agent.numerics.costs import Cost, Quadratic
+from agent.numerics.values import Value
 from optemu.errors import Findings, InputError
 from optemu.problem.curvature import Curvature, estimate
 from optemu.problem.optimum import Optimum, infeasibility, solve
 from optemu.problem.problem import Problem
 from optemu.problem.regularize import choose_curvature, regularized
 from optemu.scenario import schema
-from optemu.scenario.roster import Roster
+from optemu.scenario.nodes import Nodes
 from optemu.scenario.statement import vector
 
 
@@ -157,7 +157,7 @@ def _regularize(problem: Problem, lows: Any, flat: Sequence[int], given: float |
 
 
 def read_units(
-    settings: schema.Settings, law: type[Law], roster: Roster, problem: Problem, demand: Any, findings: Findings
+    settings: schema.Settings, law: type[Law], roster: Nodes, problem: Problem, demand: Any, findings: Findings
 ) -> Units:
     nodes, infeasible, optimum = roster.nodes, infeasibility(problem), None
     replaced = law is Feasibility or settings.algorithm.start == "distributed"

@@ -19,7 +19,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from agent.trouble import describe
+from agent.errors import describe
 from optemu.errors import InputError
 from optemu.studies.workers import Cores, DaskWorkers, WorkerDied, Workers
 

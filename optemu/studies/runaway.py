@@ -4,15 +4,15 @@ import contextlib
 import dataclasses
 import math
 
-from agent.costs import Quadratic
-from agent.values import SECOND
+from agent.numerics.costs import Quadratic
+from agent.numerics.values import SECOND
 from coordinator.stage import Stage
 from optemu.errors import InputError
-from optemu.results.recorder import Recorder
+from optemu.runs.recorder import Recorder
 from optemu.scenario.model import Model
-from optemu.scenario.resolve import resolve
 from optemu.scenario.source import Scenario
 from optemu.studies.trial import Trial
+from optemu.theory.resolve import resolve
 
 _HEADROOM = 6.0
 _REFERENCE_SAMPLES, _REFERENCE_SHARE = 200, 1 / 20

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from optemu.results.result import read_json
+from optemu.api.result import read_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from agent.faults import LinkModel
-from optemu.execution import Execution, Watch, why_not_ideal
+from agent.core.faults import LinkModel
+from optemu.runs.execution import Execution, Watch, why_not_ideal
 from optemu.scenario.model import Model
 from optemu.scenario.plugins import LAWS
 from optemu.scenario.source import Scenario

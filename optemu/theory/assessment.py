@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.law import Law
+from agent.laws.base import Law
 from agent.laws.gradient_tracking import GradientTracking
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.ifp_consensus import IfpConsensus

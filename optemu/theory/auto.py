@@ -11,7 +11,7 @@ from agent.laws.ifp_consensus import IfpConsensus
 from agent.laws.pi_consensus import PiConsensus, SpreadTrigger
 from agent.laws.saddle_point import SaddlePoint
 from agent.laws.surplus import Feasibility, Surplus
-from agent.values import SECOND, nanoseconds
+from agent.numerics.values import SECOND, nanoseconds
 from optemu.errors import InputError
 from optemu.scenario.design import INSIDE
 from optemu.scenario.model import Model
@@ -36,7 +36,7 @@ class _Choice:
         self.survey = Survey(model, 0) if PERIOD in keys or STEP in keys else Survey.of(model)
 
     def trial(self, values: dict[str, float]) -> Model:
-        from optemu.scenario.resolve import with_numbers
+        from optemu.theory.resolve import with_numbers
 
         return with_numbers(self.model, values)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.costs import Cost, Function, Quadratic
+from agent.numerics.costs import Cost, Function, Quadratic
 from optemu.problem.domain import spread
 from optemu.scenario.model import Model
 from optemu.theory.condition import Condition, status_of

@@ -6,10 +6,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from agent.costs import Quadratic
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.passivity import PassiveFlow
-from agent.values import SECOND
+from agent.numerics.costs import Quadratic
+from agent.numerics.values import SECOND
 from optemu.scenario.model import Model
 from optemu.theory import convexity, premises, spectra
 from optemu.theory.condition import LI, SU, Condition, Promise, status_of, uncovered, usable

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agent.laws.pi_consensus import SpreadTrigger
-from agent.values import SECOND
+from agent.numerics.values import SECOND
 from optemu.scenario.model import Model
 from optemu.theory import convexity, premises, spectra
 from optemu.theory.condition import KIA, Condition, Promise, status_of, uncovered, usable

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from agent.costs import Function
+from agent.numerics.costs import Function
 from optemu.problem.curvature import Curvature, estimate
 from optemu.problem.expression import parse_cost
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from agent.costs import Expression, Quadratic
+from agent.numerics.costs import Expression, Quadratic
 from optemu.errors import InputError
 from optemu.problem.expression import MAX_DEPTH, MAX_LENGTH, parse_cost
 

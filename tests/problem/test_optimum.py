@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq, linprog, minimize
 from scipy.special import expit
 
-from agent.costs import Function
+from agent.numerics.costs import Function
 from optemu.errors import InputError
 from optemu.problem.optimum import infeasibility, solve, total_cost
 

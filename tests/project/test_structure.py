@@ -33,7 +33,7 @@ def test_only_the_shell_around_a_node_does_io():
     doing_io = {
         path.stem for path in (ROOT / "agent").rglob("*.py") if {"zmq", "time", "os", "socket"} & set(imports(path))
     }
-    assert doing_io == {"shell", "wire", "nursery"}
+    assert doing_io == {"node_process", "wire", "fork_server"}
 
 
 @pytest.fixture(scope="module")

@@ -5,12 +5,13 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from agent.links import CAUSES
-from optemu.report import columns, figure
-from optemu.report.steps import StepCounter
-from optemu.report.stored_run import StoredRun
-from optemu.report.thinning import kept, thin
-from optemu.report.timeline import Timeline
+from agent.core.links import CAUSES
+from optemu.report import figure
+from optemu.report.data import columns
+from optemu.report.data.steps import StepCounter
+from optemu.report.data.stored_run import StoredRun
+from optemu.report.data.thinning import kept, thin
+from optemu.report.data.timeline import Timeline
 from topology.generators import FAMILIES
 from topology.schedule import Cycle
 

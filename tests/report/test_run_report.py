@@ -11,7 +11,8 @@ from click.testing import CliRunner
 
 import optemu
 from optemu.cli import main
-from optemu.report import figure, style, write_report
+from optemu.report import figure, write_report
+from optemu.report.plots import style
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,7 +3,8 @@ import html
 import pytest
 
 import optemu
-from optemu.report import figure, style, write_report
+from optemu.report import figure, write_report
+from optemu.report.plots import style
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import optemu
-from optemu.scenario.resolve import resolve
+from optemu.theory.resolve import resolve
 
 
 def problems(name, changes):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import optemu
 from optemu.bundled import bundled_scenarios
-from optemu.scenario.resolve import resolve
+from optemu.theory.resolve import resolve
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -10,8 +10,8 @@ from agent.laws.ifp_consensus import IfpConsensus
 from optemu import check
 from optemu.bundled import bundled_scenarios
 from optemu.cli.check import command
-from optemu.scenario.resolve import resolve
 from optemu.theory.assessment import assess
+from optemu.theory.resolve import resolve
 from optemu.theory.spectra import sparse_second
 from topology.generators import FAMILIES
 

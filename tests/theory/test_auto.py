@@ -5,8 +5,8 @@ from pytest import approx
 
 import optemu
 from optemu import InputError, check
-from optemu.scenario.resolve import resolve
 from optemu.theory.assessment import assess
+from optemu.theory.resolve import resolve
 
 CENTRAL = {"communication_policy": "central-event", "topology": "ring"}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import optemu
-from agent.flow_node import FlowNode
+from agent.core.flow_node import FlowNode
 
 EDGES = {(1, 2): 2.0, (2, 3): 1.0, (3, 4): 2.0, (4, 1): 2.0, (2, 1): 1.0, (1, 3): 1.0}
 

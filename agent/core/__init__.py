@@ -1,0 +1,1 @@
+"""The node state machines, their links, faults and repair. Nothing here does any I/O."""

@@ -1,0 +1,146 @@
+"""The network model: what happens to each message on each link."""
+
+import hashlib
+import math
+import random
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from statistics import NormalDist
+
+from agent.numerics.values import SECOND
+
+LOST = -1
+"""Stands for the arrival time of a message that never arrives."""
+_LONGEST = 2e9  # seconds; keeps every arrival time within 64 bits
+
+
+@dataclass(frozen=True)
+class Delay:
+    """In seconds: uniform(a, b), normal(mean a, deviation b) cut off at 0, or exponential(mean a)."""
+
+    kind: str = "uniform"
+    a: float = 0.0
+    b: float = 0.0
+
+    def quantile(self, u: float) -> float:
+        if self.kind == "uniform":
+            return self.a + (self.b - self.a) * u
+        if self.kind == "normal":
+            return max(0.0, self.a + self.b * NormalDist().inv_cdf(u or 0.5))
+        return -self.a * math.log1p(-u)
+
+
+@dataclass(frozen=True)
+class Burst:
+    """The bad state of a Gilbert-Elliott channel: the chances, for each message, to enter it, leave it and be lost."""
+
+    enter: float = 0.0
+    leave: float = 1.0
+    loss: float = 1.0
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Measured delays in seconds, infinite for a loss: one for each message in turn, or each from its time on."""
+
+    delays: tuple[float, ...]
+    times: tuple[int, ...] = ()
+
+    def delay(self, count: int, time: int) -> float:
+        return self.delays[max(bisect_right(self.times, time) - 1, 0) if self.times else count % len(self.delays)]
+
+
+@dataclass(frozen=True)
+class LinkModel:
+    loss: float = 0.0
+    burst: Burst = Burst()
+    delay: Delay = Delay()
+    duplicate: float = 0.0
+    quantum: float = 0.0
+    trace: Replay | None = None
+
+
+@dataclass(frozen=True)
+class Outage:
+    """On [start, end), these links lose what is sent on them, and these nodes neither send nor receive."""
+
+    start: int
+    end: int
+    links: frozenset[tuple[int, int]] = frozenset()
+    nodes: frozenset[int] = frozenset()
+    sides: Mapping[int, int] = field(default_factory=dict)  # a partition; the nodes not listed form one more side
+
+    def stops_sending(self, sender: int, receiver: int) -> bool:
+        return (
+            (sender, receiver) in self.links
+            or sender in self.nodes
+            or self.sides.get(sender) != self.sides.get(receiver)
+        )
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    """How long a link may stay silent before it carries the held value again: `fixed`, or else backing off."""
+
+    fixed: int | None = None
+
+    def silence(self, time: int, sampled: int, samples: int) -> int:
+        """After a message at `time`, from a node that took the last of its `samples` at `sampled`.
+
+        A node's next event repairs as well as a heartbeat does, so it waits for five of its own mean gaps between
+        events; over five seconds would slow the recovery from heavy loss. Once it is quiet, each wait is longer.
+        """
+        return self.fixed or max(5 * min((sampled + SECOND) // samples, SECOND), (time - sampled) // 2)
+
+
+@dataclass(frozen=True)
+class Network:
+    seed: int = 0
+    names: tuple[str, ...] = ()
+    default: LinkModel = LinkModel()
+    links: Mapping[tuple[int, int], LinkModel] = field(default_factory=dict)
+    outages: tuple[Outage, ...] = ()
+    repair: bool = False
+    heartbeat: Heartbeat | None = None
+
+    @property
+    def faultless(self) -> bool:
+        return not self.outages and all(model == LinkModel() for model in (self.default, *self.links.values()))
+
+
+class Channel:
+    """One link. Its random stream depends on the seed and the two names alone."""
+
+    def __init__(self, network: Network, sender: int, receiver: int) -> None:
+        self.model = network.links.get((sender, receiver), network.default)
+        key = repr((network.seed, network.names[sender], network.names[receiver]))
+        self.draw = random.Random(int.from_bytes(hashlib.sha256(key.encode()).digest())).random
+        self.mute = [(o.start, o.end) for o in network.outages if o.stops_sending(sender, receiver)]
+        self.deaf = [(o.start, o.end) for o in network.outages if receiver in o.nodes]
+        burst = self.model.burst
+        self.bad = self.draw() * (burst.enter + burst.leave) < burst.enter  # from the stationary distribution
+        self.count = 0
+
+    def fate(self, time: int) -> tuple[int, int]:
+        """When a message sent at `time` arrives, and when its duplicate does; LOST for never."""
+        model, draw = self.model, self.draw
+        # Always five draws, so that changing one fault leaves the others' fates alone.
+        turn, chance, first, twice, second = draw(), draw(), draw(), draw(), draw()
+        self.bad = turn >= model.burst.leave if self.bad else turn < model.burst.enter
+        measured = model.trace.delay(self.count, time) if model.trace else 0.0
+        self.count += 1
+        if chance < (model.burst.loss if self.bad else model.loss) or measured == math.inf or _within(time, self.mute):
+            return LOST, LOST
+        arrival = self._arrival(time, measured + model.delay.quantile(first))
+        if arrival == LOST or twice >= model.duplicate:
+            return arrival, LOST
+        return arrival, self._arrival(time, measured + model.delay.quantile(second))
+
+    def _arrival(self, time: int, delay: float) -> int:
+        arrival = time + round(min(delay, _LONGEST) * SECOND)
+        return LOST if _within(arrival, self.deaf) else arrival
+
+
+def _within(time: int, intervals: list[tuple[int, int]]) -> bool:
+    return bool(intervals) and any(start <= time < end for start, end in intervals)

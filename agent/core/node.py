@@ -1,0 +1,78 @@
+"""What every node core has: a law, its state, both ends of its links, and its records. No core does any I/O."""
+
+from abc import ABC, abstractmethod
+from array import array
+from typing import NamedTuple
+
+from agent.core.links import Frame, Mailbox, Outbox, Stamp
+from agent.core.spec import Spec
+from agent.laws.base import Law
+from agent.numerics.values import State, Value, flatten, is_bounded, plain
+from topology.graph import Links
+from topology.schedule import NEVER
+
+
+class Report(NamedTuple):
+    """What a node has recorded since its last report."""
+
+    samples: bytes  # float64: the reported values and the conserved ones at each recording time, and then now
+    rows: bytes  # int64: the outbox's record
+    received: int  # since the start, like `lost`
+    lost: int
+    diverged: int  # when, or NEVER
+    quiet: int  # for how many rounds the stopping rule has held
+
+
+class Node(ABC):
+    def __init__(self, spec: Spec, law: Law, stamp: Stamp | None) -> None:
+        self.timing = spec.timing
+        self.quantum = spec.network.default.quantum
+        self.outbox = Outbox(spec, stamp)
+        self.mailbox = Mailbox(spec.timing.duration)
+        self.state = plain(law.start())
+        self.diverged = NEVER
+        self.quiet = 0
+        self._law = law
+        self._samples: list[float] = []
+        self._mark = 0  # the next recording time
+
+    @abstractmethod
+    def send(self, time: int, links: Links) -> None:
+        """The first half of a round or sampling period: put this node's frames in the outbox."""
+
+    @abstractmethod
+    def step(self, time: int, frames: list[Frame]) -> None:
+        """The second half: take one frame from each in-link, in any order, and go on to the next instant."""
+
+    def collect(self, time: int) -> Report:
+        self._record(self._peek(time))
+        samples, rows = array("d", self._samples).tobytes(), array("q", self.outbox.rows).tobytes()
+        self._samples.clear()
+        self.outbox.rows.clear()
+        return Report(samples, rows, self.mailbox.received, self.mailbox.lost, self.diverged, self.quiet)
+
+    @abstractmethod
+    def _peek(self, time: int) -> State:
+        """Record up to `time` and give the state then, with no effect on the run."""
+
+    def _in_transit(self) -> Value:
+        return 0.0
+
+    def _record(self, state: State) -> None:
+        self._samples += flatten(self._law.report(state))
+        conserved = self._law.conserved(state)
+        if conserved is not None:
+            self._samples += flatten((conserved + self._in_transit(),))
+
+    def _marks(self, until: int) -> range:
+        """The recording times up to `until` that have not been handed out yet."""
+        marks = range(self._mark, until + 1, self.timing.record)
+        self._mark += len(marks) * marks.step
+        return marks
+
+    def _adopt(self, state: State, time: int) -> None:
+        """A node that diverges keeps its last state and goes on sending, so that no neighbour waits for it."""
+        if is_bounded(state):
+            self.state = state
+        else:
+            self.diverged = min(self.diverged, time)

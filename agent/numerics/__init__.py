@@ -1,0 +1,1 @@
+"""Costs, derivatives, integrators and root finding."""

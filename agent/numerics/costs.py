@@ -1,0 +1,243 @@
+"""A node's cost function. With dimension 1, x and every result are floats; otherwise they are arrays."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from agent.numerics.calculus import Compiled, Tape, Tree
+from agent.numerics.roots import increasing_root, minimise
+from agent.numerics.values import Value, clip
+
+ROUNDING = 1e-6
+"""The width over which the laws round off a kink, so that an implicit integrator can rest on it."""
+
+
+class Cost(ABC):
+    dimension: int
+    smooth = True
+
+    @abstractmethod
+    def value(self, x: Value) -> float: ...
+
+    @abstractmethod
+    def gradient(self, x: Value) -> Value: ...
+
+    @abstractmethod
+    def hessian(self, x: Value) -> Value: ...
+
+    def rounded(self, width: float = ROUNDING) -> Cost:
+        """This cost with its kinks rounded off."""
+        return self
+
+    def _each(self, function: Callable[[Value], Value], points: Any) -> Any:
+        return np.array([function(x) for x in (points[:, 0].tolist() if self.dimension == 1 else points)])
+
+    def values(self, points: Any) -> Any:
+        """Shape (k,) for points of shape (k, d)."""
+        return self._each(self.value, points)
+
+    def gradients(self, points: Any) -> Any:
+        """Shape (k, d) for points of shape (k, d)."""
+        return self._each(self.gradient, points).reshape(-1, self.dimension)
+
+    def hessians(self, points: Any) -> Any:
+        """Shape (k, d, d) for points of shape (k, d)."""
+        return self._each(self.hessian, points).reshape(-1, self.dimension, self.dimension)
+
+    def solve(self, x: Value, direction: Value, floor: Value = 0.0) -> Value:
+        """(∇²f(x) + floor·I)⁻¹ direction, or NaN where that matrix is singular."""
+        try:
+            hessian = self.hessian(x)
+            if self.dimension == 1:
+                return direction / (hessian + floor)
+            if self.dimension > 2:
+                return np.linalg.solve(hessian + floor * np.eye(self.dimension), direction)
+            # By Cramer's rule: for two unknowns, NumPy's own checks take longer than all the rest of a solver's step.
+            ((a, b), (c, d)), (u, v) = hessian.tolist(), direction.tolist()
+            a, d = a + floor, d + floor
+            determinant = a * d - b * c
+            return np.array([(d * u - b * v) / determinant, (a * v - c * u) / determinant])
+        except (ZeroDivisionError, np.linalg.LinAlgError):
+            return direction * math.nan
+
+    def inverse(self, price: Value, near: Value, lower: Value = -math.inf, upper: Value = math.inf) -> Value:
+        """The x with ∇f(x) = price, sought from `near` and clipped to the limits; not finite if there is none."""
+        if self.dimension == 1:
+            return increasing_root(lambda x: self.gradient(x) - price, near, lower, upper)
+        cost = self._twice_differentiable
+        return minimise(lambda x: cost.gradient(x) - price, cost.hessian, near)
+
+    def prox(self, point: Value, step: float) -> Value:
+        """The x with x + step·∇f(x) = point: one implicit gradient step."""
+        if self.dimension == 1:
+            return increasing_root(lambda x: x + step * self.gradient(x) - point, point)
+        identity, cost = np.eye(self.dimension), self._twice_differentiable
+        return minimise(
+            lambda x: x + step * cost.gradient(x) - point, lambda x: identity + step * cost.hessian(x), point
+        )
+
+    @cached_property
+    def _twice_differentiable(self) -> Cost:
+        """Newton's method stalls on a sharp kink, short of the minimum."""
+        return self if self.smooth else self.rounded()
+
+
+class Quadratic(Cost):
+    """½ xᵀ·curvature·x + slopeᵀx + constant."""
+
+    def __init__(self, curvature: Value, slope: Value, constant: float, dimension: int) -> None:
+        self.curvature, self.slope, self.constant, self.dimension = curvature, slope, constant, dimension
+
+    def value(self, x: Value) -> float:
+        return float(np.dot(x, self.gradient(x) + self.slope)) / 2 + self.constant
+
+    def gradient(self, x: Value) -> Value:
+        return (self.curvature * x if self.dimension == 1 else self.curvature @ x) + self.slope
+
+    def hessian(self, x: Value) -> Value:
+        return self.curvature
+
+    def values(self, points: Any) -> Any:
+        return (points * (self.gradients(points) + self.slope)).sum(axis=1) / 2 + self.constant
+
+    def gradients(self, points: Any) -> Any:
+        return points @ np.atleast_2d(self.curvature) + self.slope
+
+    def hessians(self, points: Any) -> Any:
+        return np.tile(self.curvature, (len(points), 1, 1))
+
+    def inverse(self, price: Value, near: Value, lower: Value = -math.inf, upper: Value = math.inf) -> Value:
+        if self.dimension > 1:
+            return self.solve(near, price - self.slope)
+        try:
+            return clip((price - self.slope) / self.curvature, lower, upper)
+        except ZeroDivisionError:
+            return near if price == self.slope else upper if price > self.slope else lower
+
+
+class Expression(Cost):
+    """A cost given as an expression tree."""
+
+    def __init__(self, tree: Tree, dimension: int, smooth: bool, rounding: float = 0.0) -> None:
+        self.tree, self.dimension, self.smooth, self.rounding = tree, dimension, smooth, rounding
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expression, (self.tree, self.dimension, self.smooth, self.rounding)
+
+    def _compile(self, order: int) -> Compiled:
+        tape = Tape(self.rounding)
+        outputs = [tape.record(self.tree)]
+        for _ in range(order):
+            outputs = [tape.derivative(output, k) for output in outputs for k in range(self.dimension)]
+        return tape.compile(outputs, self.dimension)
+
+    _value = cached_property(lambda self: self._compile(0))
+    _gradient = cached_property(lambda self: self._compile(1))
+    _hessian = cached_property(lambda self: self._compile(2))
+
+    def value(self, x: Value) -> float:
+        return self._value(x)[0] if self.dimension == 1 else self._value(*x.tolist())[0]
+
+    def gradient(self, x: Value) -> Value:
+        return self._gradient(x)[0] if self.dimension == 1 else np.array(self._gradient(*x.tolist()))
+
+    def hessian(self, x: Value) -> Value:
+        if self.dimension == 1:
+            return self._hessian(x)[0]
+        return np.array(self._hessian(*x.tolist())).reshape(self.dimension, self.dimension)
+
+    def values(self, points: Any) -> Any:
+        return self._value.many(points)[:, 0]
+
+    def gradients(self, points: Any) -> Any:
+        return self._gradient.many(points)
+
+    def hessians(self, points: Any) -> Any:
+        return self._hessian.many(points).reshape(-1, self.dimension, self.dimension)
+
+    def rounded(self, width: float = ROUNDING) -> Cost:
+        return self if self.smooth or width == self.rounding else Expression(self.tree, self.dimension, False, width)
+
+
+class Function(Cost):
+    """A smooth cost given as Python callables. Missing derivatives come from fourth-order differences."""
+
+    def __init__(self, function: Callable[..., Any], gradient: Callable[..., Any] | None, dimension: int) -> None:
+        self.function, self.given_gradient, self.dimension = function, gradient, dimension
+
+    def _call(self, function: Callable[..., Any], x: Value, shape: tuple[int, ...]) -> Value:
+        try:
+            result = function(x if self.dimension == 1 else np.array(x))
+        except (ArithmeticError, ValueError) as error:
+            if isinstance(error, ValueError) and not str(error).startswith(("math domain", "expected a")):
+                raise
+            result = np.full(shape, math.nan)
+        if np.iscomplexobj(result):  # as (-1.0) ** 1.5 is
+            result = np.full(shape, math.nan)
+        return np.reshape(result, shape).astype(float) if shape else float(np.reshape(result, ()))
+
+    def _difference(self, function: Callable[[Value], Value], x: Value) -> Value:
+        def along(unit: Value, size: float) -> Value:
+            h = 2.0 ** round(math.log2(max(1.0, size) * 5e-4)) if size < math.inf else math.nan
+            near, far = (function(x + k * h * unit) - function(x - k * h * unit) for k in (1, 2))
+            return (8 * near - far) / (12 * h)
+
+        if self.dimension == 1:
+            return along(1.0, abs(x))
+        return np.array([along(unit, abs(x @ unit)) for unit in np.eye(self.dimension)])
+
+    def value(self, x: Value) -> float:
+        return self._call(self.function, x, ())
+
+    def gradient(self, x: Value) -> Value:
+        if self.given_gradient is None:
+            return self._difference(self.value, x)
+        return self._call(self.given_gradient, x, np.shape(x))
+
+    def hessian(self, x: Value) -> Value:
+        rows = self._difference(self.gradient, x)
+        return rows if self.dimension == 1 else (rows + rows.T) / 2
+
+
+class Total(Cost):
+    """A sum of costs."""
+
+    def __init__(self, *terms: Cost) -> None:
+        self.terms, self.dimension, self.smooth = terms, terms[0].dimension, all(term.smooth for term in terms)
+
+    def value(self, x: Value) -> float:
+        return sum(term.value(x) for term in self.terms)
+
+    def gradient(self, x: Value) -> Value:
+        return sum(term.gradient(x) for term in self.terms)
+
+    def hessian(self, x: Value) -> Value:
+        return sum(term.hessian(x) for term in self.terms)
+
+    def values(self, points: Any) -> Any:
+        return sum(term.values(points) for term in self.terms)
+
+    def gradients(self, points: Any) -> Any:
+        return sum(term.gradients(points) for term in self.terms)
+
+    def hessians(self, points: Any) -> Any:
+        return sum(term.hessians(points) for term in self.terms)
+
+    def rounded(self, width: float = ROUNDING) -> Cost:
+        return add(*(term.rounded(width) for term in self.terms))
+
+
+def add(*terms: Cost) -> Cost:
+    """The sum, with its quadratic terms merged into one."""
+    quadratics = [term for term in terms if isinstance(term, Quadratic)]
+    others = [term for term in terms if not isinstance(term, Quadratic)]
+    if quadratics:
+        curvature, slope = sum(q.curvature for q in quadratics), sum(q.slope for q in quadratics)
+        others.append(Quadratic(curvature, slope, sum(q.constant for q in quadratics), terms[0].dimension))
+    return others[0] if len(others) == 1 else Total(*others)

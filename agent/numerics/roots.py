@@ -1,0 +1,118 @@
+"""Where the gradient of a convex function vanishes.
+
+scipy.optimize is avoided: importing it costs each node process half a second, and its root finders cannot
+back out of a region where the function is undefined.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agent.numerics.values import BOUND, clip
+
+EPSILON = float(np.finfo(float).eps)
+
+Slope = Callable[[float], float]
+
+
+def crossing(slope: Slope, a: float, b: float, at_a: float, at_b: float) -> float:
+    """Where `slope` changes sign between a and b, given its values there; at a jump too (Chandrupatla's method)."""
+    share = 0.5
+    for _ in range(400):
+        x = a + share * (b - a)
+        at_x = slope(x)
+        if at_x == 0 or math.isnan(at_x):
+            return x + at_x
+        if (at_x > 0) == (at_a > 0):
+            c, at_c = a, at_a
+        else:
+            c, at_c, b, at_b = b, at_b, a, at_a
+        a, at_a = x, at_x
+        best = a if abs(at_a) < abs(at_b) else b
+        least = (EPSILON * abs(best) + 1e-30) / abs(b - a) if a != b else 1.0
+        if least >= 0.5:
+            break
+        place, rise, share = (a - b) / (c - b), (at_a - at_b) / (at_c - at_b), 0.5
+        if rise * rise < place and (1 - rise) * (1 - rise) < 1 - place:
+            share = at_a / (at_b - at_a) * at_c / (at_b - at_c)
+            share += (c - a) / (b - a) * at_a / (at_c - at_a) * at_b / (at_c - at_b)
+        share = min(max(share, least), 1 - least)
+    return best
+
+
+def increasing_root(slope: Slope, near: float, lower: float = -math.inf, upper: float = math.inf) -> float:
+    """Where the nondecreasing `slope` changes sign, clipped to the limits; infinite if that is beyond BOUND.
+
+    Where `slope` is NaN, as outside the domain of a logarithm, the search turns back. The result is NaN if no
+    point of the domain is found.
+    """
+    here = float(clip(float(near), lower, upper))
+    at_here = slope(here)
+    if math.isnan(at_here) and math.isfinite(here):
+        trials = (float(clip(here + sign * 2.0**k, lower, upper)) for k in range(-20, 40) for sign in (1, -1))
+        here = next((x for x in trials if math.isfinite(slope(x))), here)
+        at_here = slope(here)
+    if at_here == 0 or math.isnan(at_here):
+        return here + at_here
+    direction, limit = (-1.0, float(lower)) if at_here > 0 else (1.0, float(upper))
+    step, outside = 1e-3 * max(1.0, abs(here)), None
+    while here != limit and abs(here) <= BOUND:
+        there = float(clip(here + direction * step, lower, upper)) if outside is None else (here + outside) / 2
+        if there in (here, outside):
+            return here
+        at_there = slope(there)
+        if at_there == 0:
+            return there
+        if at_there * direction > 0:
+            return crossing(slope, here, there, at_here, at_there)
+        if math.isfinite(at_there):
+            here, at_here, step = there, at_there, step * 8
+        else:
+            outside = there
+    return limit
+
+
+def line_search(gradient: Callable[[Any], Any], x: Any, step: Any) -> Any:
+    """The multiple of `step` that leads from x to the lowest point in its direction."""
+    unit = step / np.abs(step).max()
+
+    def slope(length: float) -> float:
+        terms = gradient(x + length * unit) * unit
+        total = float(terms.sum())
+        return 0.0 if abs(total) <= 2 * EPSILON * np.abs(terms).sum() < math.inf else total
+
+    return unit * increasing_root(slope, 0.0, 0.0)
+
+
+@np.errstate(all="ignore")
+def minimise(gradient: Callable[[Any], Any], hessian: Callable[[Any], Any], start: Any, noise: float = 0.0) -> Any:
+    """Newton's method, with an exact line search whenever a full step does not help. NaN if it finds no minimum.
+
+    In a direction without curvature, a slope within `noise` counts as 0.
+    """
+    x = np.array(start, dtype=float)
+    slope = gradient(x)
+    for _ in range(300):
+        if not (np.isfinite(slope).all() and np.abs(x).max() <= BOUND):
+            break
+        curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian(x), posinf=BOUND, neginf=BOUND))
+        # A flat or concave direction gets a small positive curvature, so the step always leads downhill.
+        floor, pull = max(1e-14 * np.abs(curvatures).max(), 1e-100), axes.T @ slope
+        # What rounding x does to the slope along each axis.
+        blur = np.abs(axes.T) @ (np.abs(axes) @ np.abs(curvatures)) * 4 * EPSILON * np.abs(x).max()
+        pull[(curvatures <= max(floor, 1e3 * noise)) & (np.abs(pull) <= noise + blur)] = 0.0
+        step = -axes @ (pull / np.maximum(np.abs(curvatures), floor))
+        if not step.any():
+            return x
+        ahead = gradient(x + step)
+        if not (np.abs(ahead).max() <= np.abs(slope).max() / 4 and (curvatures > floor)[pull != 0].all()):
+            step = line_search(gradient, x, step)
+            ahead = gradient(x + step)
+        # A gradient from differences stops improving well above the rounding error of x.
+        least = 8 * EPSILON if np.abs(ahead).max() < np.abs(slope).max() else 1e-10
+        x, slope = x + step, ahead
+        if np.abs(step).max() <= least * max(1.0, np.abs(x).max()) < math.inf:
+            return x
+    return x if np.abs(slope).max() < 1e-9 + noise and np.abs(x).max() <= BOUND else x * math.nan

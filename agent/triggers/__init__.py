@@ -1,0 +1,1 @@
+"""The built-in triggers, one to a file, beside their base class."""

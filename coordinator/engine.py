@@ -1,0 +1,115 @@
+"""The nodes of a run, as the coordinator addresses them. Subclasses decide where the cores live."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agent.core.faults import LOST
+from agent.core.node import Report
+from coordinator.stage import ARRIVAL, RECEIVER, SENDER, TIME, Batch, Failure, Stage, batch_times
+from topology.graph import Graph
+from topology.schedule import NEVER
+
+
+@dataclass(frozen=True)
+class Window:
+    """A stretch of rounds or sampling periods that the nodes run without the coordinator."""
+
+    start: int
+    until: int
+    graphs: Sequence[Graph]
+    order: Sequence[int]  # for each round, a position in `graphs`
+
+
+class Engine(ABC):
+    """What runs windows."""
+
+    pids: Sequence[int] = ()
+    control = 0  # commands and replies so far
+
+    def start(self, hears: Graph, preload: Sequence[str]) -> None:  # noqa: B027 (most engines have nothing to start)
+        """Make the nodes ready to use the links of `hears`."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever `start` took, however far it got."""
+
+    @abstractmethod
+    def load(self, stage: Stage) -> None: ...
+
+    @abstractmethod
+    def begin(self, window: Window) -> None: ...
+
+    @abstractmethod
+    def finish(self) -> Batch:
+        """The outcome of the window last begun."""
+
+
+class NodeEngine(Engine):
+    """An engine with a core for each node."""
+
+    @abstractmethod
+    def _load(self, stage: Stage) -> None: ...
+
+    @abstractmethod
+    def _reports(self) -> Sequence[Report]: ...
+
+    @abstractmethod
+    def _call(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, tuple[Any, Sequence[int]]]:
+        """Hand each node the frames it is owed, and call it. Returns its answer and the receivers of its frames."""
+
+    def load(self, stage: Stage) -> None:
+        self.stage, self.size = stage, len(stage.specs)
+        self.owed: Counter[int] = Counter()  # frames sent to each node and not yet taken from its socket
+        self._collected = -1
+        self._addressed = np.zeros((self.size, 2), dtype=np.int64)
+        self.control += 2 * self.size
+        self._load(stage)
+
+    def begin(self, window: Window) -> None:
+        self.window = window
+
+    def finish(self) -> Batch:
+        self.control += 2 * self.size
+        return self._merge(self.window.until, self._reports())
+
+    def call(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Any]:
+        self.control += 2 * len(arguments)
+        replies = self._call(method, arguments)
+        for node in arguments:
+            del self.owed[node]
+        for _, receivers in replies.values():
+            self.owed.update(receivers)
+        return {node: replies[node][0] for node in arguments}
+
+    def collect(self, time: int) -> Batch:
+        replies = self.call("collect", dict.fromkeys(range(self.size), (time,)))
+        return self._merge(time, [Report(*reply) for reply in replies.values()])
+
+    def _merge(self, until: int, reports: Sequence[Report]) -> Batch:
+        times = batch_times(self.stage.timing, self._collected, until)
+        self._collected = until
+        if len({len(report.samples) for report in reports}) > 1 or len(reports[0].samples) % (8 * len(times)):
+            raise Failure("the law's state changed its shape; `start` and every later state must have the same one")
+        samples = np.frombuffer(b"".join([report.samples for report in reports])).reshape(self.size, len(times), -1)
+        rows = np.frombuffer(b"".join([report.rows for report in reports]), dtype=np.int64).reshape(-1, 5)
+        senders = np.repeat(np.arange(self.size), [len(report.rows) // 40 for report in reports])
+        messages = np.insert(rows, SENDER, senders, axis=1)
+        messages = messages[np.lexsort((messages[:, RECEIVER], senders, messages[:, TIME]))]
+        self._audit(messages, reports)
+        batch = Batch(times, samples.transpose(1, 0, 2), messages, quiet=min(report.quiet for report in reports))
+        diverged, node = min((report.diverged, node) for node, report in enumerate(reports))
+        return batch.diverging() if diverged == NEVER else batch.diverging(diverged, node)
+
+    def _audit(self, messages: Any, reports: Sequence[Report]) -> None:
+        """The senders' records and the receivers' must agree."""
+        codes = 2 * messages[:, RECEIVER] + (messages[:, ARRIVAL] == LOST)
+        self._addressed += np.bincount(codes, minlength=2 * self.size).reshape(-1, 2)
+        for node, (report, sent) in enumerate(zip(reports, self._addressed.tolist(), strict=True)):
+            if [report.received, report.lost] != sent:
+                raise Failure(f"it counts {report.received + report.lost} messages, its senders {sum(sent)}", node)

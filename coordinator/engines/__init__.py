@@ -1,0 +1,1 @@
+"""The engines, one to a file, and their registry."""

@@ -1,0 +1,85 @@
+"""The ideal engine for round-based laws: one vectorised update for each round, with the node cores' very results."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from agent.core.links import SAMPLE
+from agent.errors import describe
+from agent.laws.base import Rounds
+from agent.numerics.values import BOUND, State, Value
+from coordinator.engine import Engine, Window
+from coordinator.stacked import disagreement, sample, spread, stacked_law, sum_at_receivers
+from coordinator.stage import ARRIVAL, BYTES, CAUSE, RECEIVER, SENDER, TIME, Batch, Failure, Stage, batch_times
+from topology.graph import Graph
+
+
+class Everyone:
+    """Every node's inbox at once."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.heard = np.bincount(graph.receivers, minlength=graph.size)[:, None]
+        self.out_links = np.bincount(graph.senders, minlength=graph.size)[:, None]
+        self.sent: State = ()
+
+    def values(self, part: int) -> list[Value]:
+        raise TypeError("a vectorised law cannot use inbox.values")
+
+    def total(self, part: int) -> Value:
+        return sum_at_receivers(self.graph, self.sent[part][self.graph.senders])
+
+    def disagreement(self, part: int, weighted: bool = True) -> Value:
+        return disagreement(self.graph, self.sent[part], weighted)
+
+
+class Ideal(Engine):
+    def load(self, stage: Stage) -> None:
+        law = stacked_law(stage.specs)
+        assert isinstance(law, Rounds)
+        self.law, self.stage, self.size = law, stage, len(stage.specs)
+        self.pids = [os.getpid()] * self.size
+        self.state = spread(law.start(), self.size)
+        self.quiet = 0
+
+    def begin(self, window: Window) -> None:
+        self.window = window
+
+    def finish(self) -> Batch:
+        try:
+            return self._run(self.window)
+        except Exception as error:
+            raise Failure(describe(error)) from error
+
+    def _run(self, window: Window) -> Batch:
+        law, timing = self.law, self.stage.timing
+        times = batch_times(timing, window.start or -1, window.until)
+        inboxes = [Everyone(graph) for graph in window.graphs]
+        samples = [] if window.start else [sample(law, self.state)]
+        diverged: tuple[int | None, int | None] = None, None
+        for now, view in zip(range(window.start, window.until, timing.period), window.order, strict=True):
+            inbox, end = inboxes[view], min(now + timing.period, timing.duration)
+            inbox.sent = spread(law.send(self.state, inbox.out_links), self.size)
+            state = spread(law.update(self.state, inbox), self.size)
+            sizes = np.abs(np.concatenate(state, axis=1))
+            if not sizes.max() <= BOUND:
+                diverged = end, int(np.argmin((sizes <= BOUND).all(axis=1)))
+                break
+            self.state = state
+            self.quiet = self.quiet + 1 if self.stage.patience and law.is_quiet(state) else 0
+            if marks := timing.marks(now, end):
+                samples += [sample(law, state)] * len(marks)
+        samples += [sample(law, self.state)] * (len(times) - len(samples))
+        messages = self._messages(window, 8 * sum(part.shape[1] for part in inbox.sent))
+        return Batch(times, np.array(samples), messages, quiet=self.quiet).diverging(*diverged)
+
+    def _messages(self, window: Window, size: int) -> Any:
+        graphs = [window.graphs[view] for view in window.order]
+        counts = [len(graph) for graph in graphs]
+        rows = np.empty((sum(counts), 6), dtype=np.int64)
+        rows[:, TIME] = np.repeat(window.start + self.stage.timing.period * np.arange(len(graphs)), counts)
+        rows[:, SENDER] = np.concatenate([graph.senders for graph in graphs])
+        rows[:, RECEIVER] = np.concatenate([graph.receivers for graph in graphs])
+        rows[:, ARRIVAL], rows[:, CAUSE], rows[:, BYTES] = rows[:, TIME], SAMPLE, size
+        return rows

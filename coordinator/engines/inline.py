@@ -1,0 +1,63 @@
+"""The inline engine: every node's core in this process."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from agent.core.factory import core_of
+from agent.core.links import Frame
+from agent.core.node import Node, Report
+from agent.errors import describe
+from coordinator.engine import NodeEngine
+from coordinator.stage import Failure, Stage
+
+
+class Inline(NodeEngine):
+    def _load(self, stage: Stage) -> None:
+        self.pids = [os.getpid()] * self.size
+        self.mail: list[list[Frame]] = [[] for _ in stage.specs]
+        self.nodes: list[Node] = []
+        try:
+            for spec in stage.specs:
+                self.nodes.append(core_of(spec))
+        except Exception as error:
+            raise Failure(describe(error), len(self.nodes)) from error
+
+    def _post(self, node: Node) -> None:
+        for receivers, frame in node.outbox.frames:
+            for receiver, _ in receivers:
+                self.mail[receiver].append(frame)
+        node.outbox.frames.clear()
+
+    def _reports(self) -> Sequence[Report]:
+        window, mail, index, reports = self.window, self.mail, 0, []
+        try:
+            for now, view in zip(
+                range(window.start, window.until, self.stage.timing.period), window.order, strict=True
+            ):
+                links = window.graphs[view].links
+                for index, node in enumerate(self.nodes):
+                    node.send(now, links[index])
+                    self._post(node)
+                for index, node in enumerate(self.nodes):
+                    node.step(now, mail[index])
+                    mail[index] = []
+            for index in range(self.size):
+                reports.append(self.nodes[index].collect(window.until))
+        except Exception as error:
+            raise Failure(describe(error), index) from error
+        return reports
+
+    def _call(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, tuple[Any, Sequence[int]]]:
+        replies: dict[int, tuple[Any, Sequence[int]]] = {}
+        for index, given in arguments.items():
+            node = self.nodes[index]
+            for _ in range(self.owed[index]):
+                node.mailbox.accept(self.mail[index].pop())
+            try:
+                answer = getattr(node, method)(*given)
+            except Exception as error:
+                raise Failure(describe(error), index) from error
+            replies[index] = answer, node.outbox.receivers()
+            self._post(node)
+        return replies

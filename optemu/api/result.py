@@ -1,0 +1,142 @@
+"""A run's results, read from its folder."""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+import shutil
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optemu.errors import InputError
+from optemu.report import figure, write_report
+from optemu.storage.folder import FORMAT, claim, unguarded
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+_TEXT = ("node", "sender", "receiver", "cause", "fate")
+_WHOLE = ("sent", "delivered", "dropped", "in_flight", "bytes")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """One of the JSON files that optemu stores, in a format that this version knows."""
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+    except FileNotFoundError:
+        raise InputError(
+            f"{path.parent}: found no {path.name}; it is not a result folder, or its run was killed"
+        ) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: it cannot be read: {error}") from None
+    version = stored.get("format") if isinstance(stored, dict) else None
+    if version != FORMAT:
+        raise InputError(f"{path}: it has format {version}, and this optemu reads format {FORMAT}")
+    return stored
+
+
+def read_csv(path: Path) -> dict[str, NDArray[Any]]:
+    """A column for each heading. An empty number is NaN, and a last line that was cut short is left out."""
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            header, *rows = csv.reader(line for line in file if line.endswith("\n"))
+        table: dict[str, NDArray[Any]] = {}
+        for position, name in enumerate(header):
+            cells = [row[position] for row in rows]
+            if name in _TEXT:
+                table[name] = np.array([unguarded(text) for text in cells], dtype=object)
+            elif name in _WHOLE and "" not in cells:
+                table[name] = np.array(cells, dtype=np.int64)
+            else:
+                table[unguarded(name)] = np.array([text or "nan" for text in cells], dtype=float)
+    except (OSError, ValueError, IndexError, csv.Error) as error:
+        raise InputError(f"{path}: it cannot be read: {error}") from None
+    return table
+
+
+class Result:
+    """One run. `summary` is its summary.json, and `folder` is where its files are."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).absolute()
+        self.summary = read_json(self.folder / "summary.json")
+
+    def __repr__(self) -> str:
+        return f"<optemu.Result {self.summary['law']}: {self.outcome}, error {self.error:.3g}>"
+
+    @property
+    def outcome(self) -> str:
+        return self.summary["outcome"]
+
+    @property
+    def nodes(self) -> list[str]:
+        return self.summary["nodes"]
+
+    @property
+    def error(self) -> float:
+        return np.nan if self.summary["error"] is None else self.summary["error"]
+
+    @property
+    def digest(self) -> str:
+        return self.summary["digest"]
+
+    @property
+    def x(self) -> NDArray[np.float64]:
+        """The final decisions, with shape (nodes, dimension)."""
+        return np.array(self.summary["x"] or [], dtype=float)
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """The recording times, in seconds."""
+        return self._trajectory["time"][:: len(self.nodes)]
+
+    def states(self, name: str = "x") -> NDArray[np.float64]:
+        """A recorded value of the law, such as "x" or "price", with shape (times, nodes, components)."""
+        columns = self.summary["columns"]
+        if name not in columns:
+            raise InputError(f'this run recorded {", ".join(columns)}, and no "{name}"')
+        values = np.stack([self._trajectory[column] for column in columns[name]], axis=1)
+        return values.reshape(-1, len(self.nodes), len(columns[name]))
+
+    @cached_property
+    def _trajectory(self) -> dict[str, NDArray[Any]]:
+        table = self.table("trajectory")
+        whole = len(table["time"]) // len(self.nodes) * len(self.nodes)
+        return {name: column[:whole] for name, column in table.items()}
+
+    def table(self, name: str) -> dict[str, NDArray[Any]]:
+        """The columns of "trajectory", "history", "messages" or "links"."""
+        stored = sorted(path.stem for path in self.folder.glob("*.csv"))
+        if name not in stored:
+            raise InputError(f'this run has the tables {", ".join(stored)}, and no "{name}"')
+        return read_csv(self.folder / f"{name}.csv")
+
+    def frame(self, name: str = "trajectory") -> pandas.DataFrame:
+        """The same as `table`, as a pandas frame."""
+        return data_frame(self.table(name))
+
+    def plot(self, name: str | None = None) -> Figure:
+        """One of the report's figures, by default the overview."""
+        return figure(self.folder, name)
+
+    def report(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """Writes the HTML report, by default into the folder."""
+        return write_report(self.folder, out)
+
+    def save(self, out: str | os.PathLike[str]) -> Result:
+        """Copies the folder to a new one."""
+        return Result(shutil.copytree(self.folder, claim(out, "summary.json"), dirs_exist_ok=True))
+
+
+def data_frame(data: Any) -> pandas.DataFrame:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("frames need pandas: pip install pandas") from None
+    return pandas.DataFrame(data)

@@ -1,0 +1,1 @@
+"""A stored folder, reduced to what can be drawn."""

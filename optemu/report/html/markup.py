@@ -1,0 +1,162 @@
+"""HTML in which everything is escaped, unless it was made here."""
+
+import base64
+import html
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from optemu import __version__
+from optemu.report.plots import style
+from optemu.report.plots.subject import Plots
+
+SIGNATURE = '<meta name="generator" content="optemu report">'
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+_GOOD, _DOUBTFUL = ("converged", "holds"), ("not-converged", "interrupted", "not-run", "unknown")
+_LONGEST_SCENARIO = 60_000
+
+
+class Html(str):
+    """Text that is markup already."""
+
+
+class Quantity(str):
+    """Text that a table aligns as a number."""
+
+
+def join(parts: Iterable[object]) -> Html:
+    return Html("".join(part if isinstance(part, Html) else html.escape(str(part)) for part in parts if part != ""))
+
+
+def tag(name: str, *children: object, **attributes: object) -> Html:
+    """`kind` stands for the attribute `class`."""
+    written = "".join(
+        f' {"class" if key == "kind" else key}="{html.escape(str(value))}"' for key, value in attributes.items()
+    )
+    return Html(f"<{name}{written}>" + ("" if name == "img" else f"{join(children)}</{name}>"))
+
+
+def asset(name: str) -> Html:
+    return Html(files("optemu.report.html").joinpath(name).read_text(encoding="utf-8"))
+
+
+def data(name: str, value: Any) -> Html:
+    """JSON for a script to read. Without "<", nothing in it can end its element."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return tag("script", Html(text), type="application/json", id=name)
+
+
+def number(value: Any, digits: int = 4) -> str:
+    if value is None or isinstance(value, bool):
+        return {None: "–", True: "yes", False: "no"}[value]
+    if isinstance(value, list):
+        return ", ".join(number(item, digits) for item in value[:6]) + (", …" if len(value) > 6 else "")
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value + 0.0:,.{digits}g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def estimate(mean: float | None, interval: Sequence[Any] | None) -> Quantity | None:
+    low, high = interval or (None, None)
+    spread = f" ± {number((high - low) / 2, 2)}" if low is not None and high is not None and high > low else ""
+    return None if mean is None else Quantity(number(mean, 3) + spread)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def prose(text: str) -> Html:
+    """Text with the commands that optemu's messages put in backticks set as code."""
+    parts = re.split("`(optemu [a-z]+)`", text)
+    return join(tag("code", part) if k % 2 else part for k, part in enumerate(parts))
+
+
+def tone(word: str) -> str:
+    return "good" if word in _GOOD else "doubt" if word in _DOUBTFUL else "bad"
+
+
+def badge(word: str) -> Html:
+    return tag("span", word.replace("-", " "), kind=f"badge {tone(word)}")
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 4) -> Html:
+    """Columns of numbers are set to the right, and a column with nothing in it is left out."""
+    columns = [
+        (heading, cells, {} if any(type(cell) in (str, Html) for cell in cells) else {"kind": "n"})
+        for heading, *cells in zip(headings, *rows, strict=True)
+        if any(cell is not None for cell in cells)
+    ]
+    head = tag("tr", *(tag("th", heading, **look) for heading, _, look in columns))
+    written = [
+        [tag("td", cell if isinstance(cell, str) else number(cell, digits), **look) for cell in cells]
+        for _, cells, look in columns
+    ]
+    body = (tag("tr", *row) for row in zip(*written, strict=True))
+    return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), kind="scroll", tabindex=0)
+
+
+def facts(entries: Mapping[str, object]) -> Html:
+    return tag("dl", *(join([tag("dt", key), tag("dd", value)]) for key, value in entries.items()), kind="facts")
+
+
+def note(text: str) -> Html:
+    return tag("p", prose(text), kind="note")
+
+
+def folded(title: str, *content: object) -> Html:
+    return tag("details", tag("summary", title), *content)
+
+
+def pictures(plots: Plots, *names: str) -> Html:
+    """Those of the named figures that exist. Their text stays text, so the browser finds a font for any script."""
+    parts = []
+    for name in filter(plots.__contains__, names):
+        plot = plots[name]()
+        picture = base64.b64encode(style.render(plot.figure, "svg", 170, {"svg.fonttype": "none"})).decode()
+        width = f"width:{100 * plot.figure.get_figwidth() / style.PAGE:.0f}%"
+        image = tag("img", src=f"data:image/svg+xml;base64,{picture}", alt=f"{plot.title}. {plot.caption}", style=width)
+        caption = tag("figcaption", tag("b", f"{plot.title}."), " ", plot.caption)
+        parts.append(tag("figure", image, caption, id=f"figure-{name}"))
+    return join(parts)
+
+
+def verdict(mood: str, headline: str, sentences: Iterable[str], tiles: Iterable[tuple[str, str, str]]) -> Html:
+    """Each tile has a label, a figure and a remark."""
+    boxes = [
+        tag("div", tag("span", label), tag("strong", value), tag("small", remark)) for label, value, remark in tiles
+    ]
+    words = tag("div", tag("h2", headline), *(tag("p", prose(text)) for text in sentences), kind=f"finding {mood}")
+    return tag("section", words, tag("div", *boxes, kind="tiles"), id="verdict")
+
+
+def scenario_listing(folder: Path) -> Html:
+    if not (folder / "scenario.toml").is_file():
+        return Html()
+    with (folder / "scenario.toml").open(encoding="utf-8", errors="replace") as file:
+        text, more = file.read(_LONGEST_SCENARIO), file.read(1)
+    return folded("scenario.toml" + (" (its beginning)" if more else ""), tag("pre", text))
+
+
+def page(title: str, subtitle: str, finding: Html, sections: Mapping[str, Html]) -> str:
+    filled = {heading: content for heading, content in sections.items() if content}
+    contents = tag("nav", *(tag("a", heading, href=f"#{heading.lower()}") for heading in filled))
+    body = tag(
+        "main",
+        tag("header", tag("h1", title), tag("p", subtitle)),
+        finding,
+        contents,
+        *(tag("section", tag("h2", heading), content, id=heading.lower()) for heading, content in filled.items()),
+        tag(
+            "footer", f"Written by optemu {__version__}. For a paper, optemu report --figures pdf exports each figure."
+        ),
+    )
+    return (
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">{SIGNATURE}\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">\n'
+        f"{tag('title', title)}{tag('style', asset('page.css'))}</head>\n<body>{body}</body></html>\n"
+    )

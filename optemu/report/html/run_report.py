@@ -1,0 +1,184 @@
+"""The report of one run."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optemu.api.result import read_json
+from optemu.report.data.stored_run import StoredRun
+from optemu.report.html import markup
+from optemu.report.html.markup import Html, folded, join, note, number, pictures, table, tag
+from optemu.report.html.player import player
+from optemu.report.plots.run_plots import run_plots
+from optemu.report.plots.state_plots import on_grid
+from optemu.report.plots.subject import Plots, Subject
+
+_MOST_LINKS = 200
+_HEADLINES = {
+    "not-converged": "Not converged after {} s",
+    "diverged": "Diverged at {} s",
+    "zeno": "Stopped at {} s: events came too fast (Zeno)",
+    "interrupted": "Interrupted at {} s",
+    "failed": "Failed at {} s",
+}
+
+
+def _headline(summary: dict[str, Any]) -> str:
+    if reached := summary["reached"]:
+        after = "" if reached["sent"] is None else f", after {reached['sent']:,} messages"
+        return f"Converged at {number(reached['time'], 6)} s{after}"
+    time = number((summary["stopped"] or summary)["time"], 6)
+    return _HEADLINES.get(summary["outcome"], "Converged by {} s").format(time)
+
+
+def _sentences(summary: dict[str, Any]) -> Iterator[str]:
+    if summary["x"] is None:
+        yield "The run ended before it recorded any state."
+    if summary["reached"]:
+        yield f"From then to the end, at {number(summary['time'], 6)} s, every recorded state is within the tolerance."
+    if test := summary["feasibility"]:
+        words = {True: "The total is feasible", False: "The total is infeasible", None: "The test has not settled"}
+        yield f"{words[test['feasible']]}: η = {number(test['eta'], 6)}, and feasible means from 0 to 1."
+    yield from summary["diagnosis"]
+    yield from (f"Warning: {warning}" for warning in summary["warnings"][:5])
+
+
+def _tiles(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    optimum, counts = summary["optimum"], summary["messages"]
+    yield "Final error", number(summary["error"], 3), f"tolerance {summary['tolerance']:g}"
+    yield "Cost", number(summary["cost"], 7), f"optimum {number(optimum['cost'], 7)}"
+    if optimum["price"]:
+        yield "Optimal price", number(optimum["price"], 6 if len(optimum["price"]) == 1 else 3), "computed centrally"
+    if counts:
+        yield "Messages", number(counts["sent"]), f"{counts['bytes']:,} bytes"
+        if counts["dropped"]:
+            yield "Lost", number(counts["dropped"]), f"{100 * counts['dropped'] / counts['sent']:.3g}% of those sent"
+    if summary["drift"] is not None:
+        yield "Drift", number(summary["drift"], 3), "conserved sum"
+
+
+def _dispatch(run: StoredRun) -> Html:
+    summary, amount = run.summary, "MW" if on_grid(run) else "x"
+    if not summary["units"]:
+        return Html()
+    several = len({unit["resource"] for unit in summary["units"]}) > 1
+    rows = [
+        [
+            name,
+            None if unit["bus"] is None else str(unit["bus"]),
+            unit["resource"] if several else None,
+            *(None if value is None else round(value, 6) for value in (x, best)),
+            *(unit[key] for key in ("lower", "upper", "marginal")),
+        ]
+        for name, unit, (x,), (best,) in zip(
+            run.names, summary["units"], summary["x"], summary["optimum"]["x"], strict=True
+        )
+    ]
+    headings = ["unit", "bus", "resource", amount, f"optimal {amount}", "lower", "upper", "marginal cost"]
+    text = ""
+    if added := summary["regularize"]:
+        text = f"A curvature of {number(added['curvature'])} was added to {len(added['nodes']):,} of the costs. "
+        text += f"The final cost differs from the true optimum by {number(added['cost_gap'])}."
+    return join([table(headings, rows, 7), text and note(text)])
+
+
+def _counts(run: StoredRun) -> Html:
+    counts, gaps = run.summary["messages"], run.summary["gaps"]
+    if not counts:
+        return Html()
+    entries = {
+        "sent": "{sent:,} = {delivered:,} delivered + {dropped:,} lost + {in_flight:,} in flight".format(**counts),
+        "by cause": ", ".join(f"{count:,} {cause}" for cause, count in counts["by_cause"].items() if count) or "–",
+        "broadcasts": number(counts["broadcasts"]),
+        "control": f"{counts['control']:,} with the coordinator, counted apart",
+    }
+    if gaps:
+        entries["between events"] = f"at least {number(gaps['least'])} s, on average {number(gaps['mean'])} s"
+    missing = "" if run.logged else note("This run kept no message log, so there is no picture of when nodes sent.")
+    return join([markup.facts(entries), missing])
+
+
+def _links(run: StoredRun) -> Html:
+    links, total = run.links, len(run.links["sent"])
+    rows = [
+        [run.names[links["sender"][k]], run.names[links["receiver"][k]]]
+        + [int(links[key][k]) for key in ("sent", "dropped", "in_flight")]
+        for k in np.lexsort((-links["sent"], -links["dropped"]))[:_MOST_LINKS]
+    ]
+    title = "Counts by link" + (f" (the {len(rows)} of {total:,} that lost or sent most)" if total > len(rows) else "")
+    return folded(title, table(["sender", "receiver", "sent", "lost", "in flight"], rows)) if rows else Html()
+
+
+def _condition_table(conditions: list[dict[str, Any]]) -> Html:
+    rows = [
+        [
+            markup.badge(entry["status"]),
+            join(
+                [
+                    entry["name"],
+                    f" ({entry['where']})" if entry["where"] else "",
+                    tag("small", markup.prose(entry["detail"])),
+                ]
+            ),
+            entry["value"] if not entry["estimated"] else markup.Quantity(f"{number(entry['value'])} (estimated)"),
+            None if entry["limit"] is None else markup.Quantity(f"{entry['relation'] or ''} {number(entry['limit'])}"),
+            entry["source"],
+        ]
+        for entry in sorted(conditions, key=lambda entry: ("fails", "unknown", "holds").index(entry["status"]))
+    ]
+    return table(["status", "condition", "value", "needed", "source"], rows)
+
+
+def _conditions(folder: Path) -> Html:
+    check = read_json(folder / "check.json") if (folder / "check.json").exists() else {}
+    if not check.get("conditions"):
+        return note("No conditions were checked for this run.")
+    if check["certified"]:
+        text = "Every condition holds, so the theorems promise convergence, though not within a given time."
+    else:
+        text = "Not every condition is known to hold. The run may converge all the same, but no theorem promises it."
+    others = check["remarks"] and folded("Other bounds, which are not needed", _condition_table(check["remarks"]))
+    return join([tag("p", text), _condition_table(check["conditions"]), others or ""])
+
+
+def _scenario(run: StoredRun) -> Html:
+    summary, wall = run.summary, run.summary["wall"]
+    entries = {
+        "engine": f"{summary['engine']}; {wall['start']:.2f} s to start, {wall['run']:.2f} s to run",
+        "digest": summary["digest"],
+    }
+    if summary["chosen"]:
+        entries["chosen"] = ", ".join(f"{key} = {number(value, 6)}" for key, value in summary["chosen"].items())
+    remarks = [note(text) for text in (*summary["warnings"][5:], *summary["notes"])]
+    return join([markup.facts(entries), *remarks, markup.scenario_listing(run.folder)])
+
+
+def _page(run: StoredRun, plots: Plots) -> str:
+    summary, size = run.summary, len(run.names)
+    finding = markup.verdict(markup.tone(summary["outcome"]), _headline(summary), _sentences(summary), _tiles(summary))
+    internals = pictures(plots, "internals")
+    sections = {
+        "Convergence": join(
+            [
+                pictures(plots, "states", "prices", "transient", "error", "drift"),
+                internals and folded("Other states", internals),
+            ]
+        ),
+        "Dispatch": join([pictures(plots, "dispatch"), _dispatch(run)]),
+        "Messages": join([_counts(run), pictures(plots, "sends", "links"), _links(run)]),
+        "Network": player(run),
+        "Conditions": _conditions(run.folder),
+        "Scenario": _scenario(run),
+    }
+    policy = "in rounds" if summary["policy"] == "rounds" else f"{summary['policy']} communication"
+    subtitle = f"{summary['law']} · {policy} · {markup.counted(size, 'node')}"
+    return markup.page(summary["title"] or summary["law"], subtitle, finding, sections)
+
+
+def run_report(folder: Path) -> Subject:
+    run = StoredRun(folder)
+    plots = run_plots(run)
+    return Subject(plots, partial(_page, run, plots))

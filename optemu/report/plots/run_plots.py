@@ -1,0 +1,59 @@
+"""Which figures a run has."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from optemu.report.data.stored_run import StoredRun
+from optemu.report.plots import message_plots, state_plots, style
+from optemu.report.plots.axes import legend_above
+from optemu.report.plots.network_plot import network_plot
+from optemu.report.plots.subject import Plot, Plots
+
+
+def _has_sends(run: StoredRun) -> bool:
+    return run.logged and run.sent > 0 and run.sent > run.summary["messages"]["by_cause"].get("setup", 0)
+
+
+def _overview(run: StoredRun) -> Plot:
+    sends = _has_sends(run)
+    with style.paper(height=4.5 if sends else 2.7) as figure:
+        panels = figure.subplots(1 + sends, 2, squeeze=False)
+        state_plots.draw_column(panels[0, 0], run, run.groups["states"][0])
+        state_plots.draw_error(panels[0, 1], run, "time")
+        legend_above(figure, [panels[0, 0]], 9)
+        panels[0, 1].legend(loc="best")
+        if sends:
+            state_plots.draw_error(panels[1, 1], run, "sent")
+            if run.traffic.marks is None:
+                counts = sum(run.traffic.counts.values(), np.zeros((len(run.names), len(run.traffic.lost)), int))
+                message_plots.draw_bins(panels[1, 0], run, counts, style.BLUE, 10)
+            else:
+                message_plots.draw_marks(panels[1, 0], run, 10)
+                panels[1, 0].legend(
+                    loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, handlelength=0.8,
+                    columnspacing=1, handletextpad=0.4,
+                )  # fmt: skip
+        figure.align_ylabels(panels)
+    return Plot(figure, "Overview", "")
+
+
+def run_plots(run: StoredRun) -> Plots:
+    recorded = len(run.history["time"]) > 0
+    reached = (run.summary["reached"] or {}).get("time", 0)
+    offered: dict[str, tuple[object, Callable[[StoredRun], Plot]]] = {
+        "overview": (recorded, _overview),
+        **{
+            group: (recorded and columns, partial(state_plots.group_plot, group=group))
+            for group, columns in run.groups.items()
+        },
+        "transient": (0 < reached < run.summary["time"] / 4, state_plots.transient_plot),
+        "error": (recorded, state_plots.error_plot),
+        "drift": (np.isfinite(run.history["drift"]).any(), state_plots.drift_plot),
+        "dispatch": (run.summary["units"], state_plots.dispatch_plot),
+        "sends": (_has_sends(run), message_plots.sends_plot),
+        "links": (len(run.links["sent"]), message_plots.links_plot),
+        "network": (True, network_plot),
+    }
+    return {name: cache(partial(draw, run)) for name, (applies, draw) in offered.items() if applies}

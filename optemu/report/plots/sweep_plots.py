@@ -1,0 +1,167 @@
+"""Figures of a sweep: each measure against one varied key, with a line for each combination of the others."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from optemu.report.plots import style
+from optemu.report.plots.axes import count_axis, drawable, label, legend_above, log_floor, log_line, name_axis
+from optemu.report.plots.subject import Plot, Plots
+from optemu.studies.sweep import grid as varied
+
+_MOST_LINES, _MOST_MAPPED, _MOST_MARKED = 8, 200, 60
+
+
+@dataclass(frozen=True)
+class Measure:
+    key: str
+    title: str
+    axis: str
+    caption: str
+
+
+_REACHED = "The mean over the runs that converged."
+_WHOLE = "The mean over the runs that ran to the end."
+MEASURES = {
+    "converged": Measure("share", "Convergence", "runs that converged", "The share that ended within the tolerance."),
+    "error": Measure("error", "Final error", "final error", _WHOLE),
+    "messages": Measure("reached_sent", "Messages to reach the tolerance", "messages to tolerance", _REACHED),
+    "time": Measure("reached_time", "Time to reach the tolerance", "time to tolerance (s)", _REACHED),
+    "drift": Measure("drift", "Drift", "final drift", _WHOLE),
+}
+
+
+def value_text(value: Any, digits: int = 6) -> str:
+    """A varied value, without the tail of a float such as 0.30000000000000004."""
+    return f"{value:.{digits}g}" if isinstance(value, float) else varied.label(value)
+
+
+def _numeric(values: Sequence[Any]) -> bool:
+    return all(type(value) in (int, float) for value in values)
+
+
+class Grid:
+    """The cells as a table: across go the values of the numeric key that has most, and down all the others."""
+
+    def __init__(self, summary: dict[str, Any]) -> None:
+        self.cells, self.seeds = summary["cells"], summary["seeds"]
+        vary = summary["vary"] or {"": [f"{self.seeds} seeds"]}
+        self.key = max(vary, key=lambda key: (len(vary[key]) > 1, _numeric(vary[key]), len(vary[key])))
+        values, others = vary[self.key], [key for key in vary if key != self.key and len(vary[key]) > 1]
+        self.numeric = _numeric(values)
+        order = np.argsort(values, kind="stable") if self.numeric else np.arange(len(values))
+        numbers = np.arange(len(self.cells)).reshape([len(listed) for listed in vary.values()])
+        self.places = np.moveaxis(numbers, list(vary).index(self.key), -1).reshape(-1, len(values))[:, order]
+        self.ticks = [value_text(values[k]) for k in order]
+        self.x = np.array(values, dtype=float)[order] if self.numeric else order
+        self.others = ", ".join(others)
+        self.lines = [", ".join(map(value_text, line)) for line in itertools.product(*(vary[key] for key in others))]
+
+    def table(self, column: str) -> Any:
+        return drawable([cell[column] for cell in self.cells])[self.places]
+
+    def means(self, measure: Measure) -> Any:
+        return self.table("share" if measure.key == "share" else f"{measure.key}_mean")
+
+    def partial(self, measure: Measure) -> Any:
+        """Where a mean leaves some runs out."""
+        if measure.key.startswith("reached"):
+            return self.table("converged") < self.table("runs")
+        return (self.table("diverged") + self.table("failed") > 0) & (measure.key != "share")
+
+    @property
+    def mapped(self) -> bool:
+        return len(self.lines) > _MOST_LINES and max(self.places.shape) <= _MOST_MAPPED
+
+
+def _logarithmic(measure: Measure, means: Any) -> bool:
+    positive = means[means > 0]
+    wide = len(positive) and positive.max() > 50 * positive.min()
+    return measure.key == "error" or bool(wide and measure.key.startswith("reached"))
+
+
+def _draw_map(axes: Axes, grid: Grid, measure: Measure, room: int) -> None:
+    means = grid.means(measure)
+    log = _logarithmic(measure, means)
+    limits: Any = {"vmin": 0, "vmax": 1} if measure.key == "share" else {"norm": "log" if log else None}
+    shown = np.maximum(means, log_floor([means], 1)) if log else means
+    axes.figure.colorbar(axes.imshow(shown, aspect="auto", interpolation="none", **limits), label=measure.axis)
+    down, across = np.nonzero(grid.partial(measure) & np.isfinite(means))
+    axes.plot(across, down, "o", ms=min(3, 80 / max(means.shape)), mfc="white", mew=0.4, mec=style.INK, rasterized=True)
+    name_axis(axes.xaxis, grid.ticks, 10, room - 15)
+    name_axis(axes.yaxis, grid.lines, 12)
+    axes.set(xlabel=label(grid.key, 40), ylabel=label(grid.others, 36))
+    axes.grid(False)
+
+
+def _draw_lines(axes: Axes, grid: Grid, measure: Measure, room: int) -> None:
+    means, low, high = grid.means(measure), grid.table(f"{measure.key}_low"), grid.table(f"{measure.key}_high")
+    log, floor, hollow = _logarithmic(measure, means), log_floor([means], 1), grid.partial(measure)
+    few = len(grid.lines) <= _MOST_LINES
+    if grid.numeric and 0 < 50 * grid.x[0] <= grid.x[-1] and np.median(grid.x) < grid.x[-1] / 4:
+        axes.set_xscale("log")
+    for k, rows in enumerate([[row] for row in range(len(means))] if few else [list(range(len(means)))]):
+        x = np.tile(grid.x + (0 if grid.numeric or not few else 0.08 * (k - (len(means) - 1) / 2)), len(rows))
+        y, colour, dense = means[rows].ravel(), style.PALETTE[k], len(x) > _MOST_MARKED
+        look: Any = {"color": colour, "marker": style.MARKERS[k], "ms": 2 if dense else 4.5, "rasterized": dense}
+        line = look | {"ls": style.DASHES[k % 4] if grid.numeric and few else "none"}
+        line["label"] = label(grid.lines[k], 40) if few and grid.others else None
+        if log:
+            log_line(axes, x, y, floor, **line)
+        else:
+            axes.plot(x, y, **line)
+        some = hollow[rows].ravel()
+        axes.plot(x[some], np.maximum(y[some], floor * log), ls="none", mfc="white", **look)
+        if few and grid.seeds > 1:
+            ends = np.maximum(low[k], floor * log), np.maximum(high[k], floor * log)
+            axes.vlines(x, *ends, color=colour, lw=0.8 if dense else 2.2, alpha=0.3, rasterized=dense)
+    if measure.key == "share":
+        axes.set_ylim(-0.05, 1.05)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    elif log:
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(min(bottom, (bottom * top / 12) ** 0.5), max(top, (bottom * top * 12) ** 0.5))  # a decade or more
+        axes.yaxis.set_minor_formatter("")
+    else:
+        top = np.nanmax(np.fmax(means, high), initial=0) or 1
+        axes.set_ylim(-0.03 * top, 1.08 * top)
+        if measure.key == "reached_sent":
+            count_axis(axes.yaxis)
+    if not grid.numeric:
+        name_axis(axes.xaxis, grid.ticks, 16, room)
+        axes.set_xlim(-0.5, len(grid.x) - 0.5)
+    axes.set(xlabel=label(grid.key, 40), ylabel=measure.axis)
+
+
+def _plot(grid: Grid, measures: Sequence[Measure]) -> Plot:
+    across = min(len(measures), 2)
+    down = math.ceil(len(measures) / across)
+    with style.paper(height=0.6 + (2.5 if grid.mapped else 2) * down) as figure:
+        panels = [figure.add_subplot(down, across, k + 1) for k in range(len(measures))]
+        for axes, measure in zip(panels, measures, strict=True):
+            (_draw_map if grid.mapped else _draw_lines)(axes, grid, measure, 94 // across)
+        legend_above(figure, panels, title=label(grid.others, 90))
+    caption = measures[0].caption
+    means = grid.means(measures[0])
+    caption += " A hollow marker means that others did not." * bool(grid.partial(measures[0])[np.isfinite(means)].any())
+    if grid.mapped:
+        caption += " A blank cell has no value." * bool(np.isnan(means).any())
+    elif len(grid.lines) > _MOST_LINES:
+        caption += f" Each point is one combination of {grid.others}."
+    elif grid.seeds > 1:
+        caption += f" Pale bars are 95% intervals over {grid.seeds} seeds."
+    return Plot(figure, measures[0].title, caption)
+
+
+def sweep_plots(summary: dict[str, Any]) -> Plots:
+    grid = Grid(summary)
+    found = {name: [measure] for name, measure in MEASURES.items() if np.isfinite(grid.means(measure)).any()}
+    overview = {"overview": [measure for (measure,) in found.values()][:4]} if found else {}
+    return {name: cache(partial(_plot, grid, measures)) for name, measures in (overview | found).items()}

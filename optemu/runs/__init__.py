@@ -1,0 +1,1 @@
+"""One run: its setup, recording, scoring and diagnosis."""

@@ -1,0 +1,137 @@
+"""One run of a model, from choosing the engine to the summary."""
+
+import contextlib
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coordinator.engines.registry import engine_named, libraries, run_setup, run_stage
+from coordinator.stage import Ending, Failure
+from optemu.errors import InputError, RunError
+from optemu.interrupts import Interrupts
+from optemu.runs.recorder import Recorder
+from optemu.runs.setup_stage import after_setup, setup_stage
+from optemu.runs.summary import Machinery, summarise
+from optemu.scenario.model import Model
+from optemu.scenario.validation import keyword, nearest, shown
+from optemu.storage.folder import write_json
+from topology.graph import union
+
+ENGINES = ("processes", "inline", "ideal")
+Progress = Callable[[float], None]
+"""Is told what share of the work is done."""
+Watch = Callable[[Recorder], None]
+
+
+def why_not_ideal(model: Model) -> str | None:
+    if model.timing.policy == "continuous":
+        return None
+    if model.timing.policy != "rounds":
+        return "it runs round-based laws and continuous communication, not sampling or triggers"
+    if not model.network.faultless or model.network.repair:
+        return "it has no faults and no repair"
+    return None if model.law.vectorised else f"{model.law.name} is not vectorised"
+
+
+def choose_engine(model: Model, wanted: str | None, scheduler: str | None = None) -> str:
+    continuous = model.timing.policy == "continuous"
+    engine = keyword(wanted) if wanted else "ideal" if continuous else "processes"
+    if engine not in ENGINES:
+        raise InputError(f"engine: {shown(wanted)} is unknown; {nearest(engine, ENGINES)}")
+    if continuous and engine != "ideal":
+        raise InputError(f'engine: {engine} sends messages, so only ideal can run the policy "continuous"')
+    if engine == "ideal" and (reason := why_not_ideal(model)):
+        raise InputError(f"engine: ideal cannot run this scenario, since {reason}; use inline or processes")
+    if scheduler and engine != "processes":
+        raise InputError(f"scheduler: a cluster hosts node processes, and the {engine} engine has none")
+    return engine
+
+
+class Execution:
+    """Making one raises InputError if the model cannot be run. `run` then ends in a summary, whatever happens.
+
+    `watch` sees the recorder after each batch, and may end the run, without a summary, by raising.
+    """
+
+    recorder: Recorder  # from the start of `run`
+
+    def __init__(
+        self, model: Model, engine: str | None = None, scheduler: str | None = None, watch: Watch | None = None
+    ) -> None:
+        self.model, self.scheduler, self.watch = model, scheduler, watch
+        self.interrupts = Interrupts()
+        self.engine = choose_engine(model, engine, scheduler)
+        self.setup = setup_stage(model)
+        self.machinery = Machinery(self.engine, (), 0, 0.0, 0.0)
+
+    def run(self, folder: Path | None = None, warnings: Sequence[str] = (), progress: Progress | None = None) -> Any:
+        """Raises RunError only if not even the summary can be stored."""
+        with self.interrupts, np.errstate(all="ignore"):
+            try:
+                recorder = self.recorder = Recorder(self.model, folder)
+                try:
+                    ending = self._record(recorder, progress)
+                finally:
+                    if recorder.tables:
+                        recorder.tables.close()
+                summary = summarise(self.model, recorder, ending, self.machinery, warnings)
+                if folder:
+                    write_json(folder / "summary.json", summary)
+            except OSError as error:
+                raise RunError(f"{folder}: the results cannot be written: {error.strerror or error}") from error
+        return summary
+
+    def _record(self, recorder: Recorder, progress: Progress | None) -> Ending | None:
+        try:
+            try:
+                ending = self._emulate(recorder, progress)
+            except Failure as failure:
+                ending = Ending("failed", recorder.now, failure.node, failure.reason)
+            except KeyboardInterrupt:
+                ending = Ending("interrupted", recorder.now)
+            recorder.close()
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                recorder.ledger.close(recorder.now)
+            return Ending("failed", recorder.now, None, f"the results cannot be written: {error.strerror or error}")
+        return ending
+
+    def _emulate(self, recorder: Recorder, progress: Progress | None) -> Ending | None:
+        model, stage, setup = self.model, self.model.stage(), self.setup
+        began, ready, ending = time.perf_counter(), None, None
+        engine = engine_named(self.engine, model.settings.run.timeout, self.scheduler)
+        try:
+            with self.interrupts.allowed():
+                if self.engine == "processes":
+                    earlier = [model.schedule.union(setup.timing.duration, setup.timing.period)] if setup else []
+                    engine.start(union(len(model.names), [model.links, *earlier]), libraries(stage))
+                if setup:
+                    ready = time.perf_counter()
+                    last, messages = run_setup(engine, setup)
+            if setup:
+                for part in messages:
+                    recorder.ledger.add(part, 0)
+                stage = after_setup(model, last)
+            with self.interrupts.allowed():
+                batches = run_stage(engine, stage)
+            ready = ready or time.perf_counter()
+            while True:
+                with self.interrupts.allowed():
+                    batch = next(batches, None)
+                if batch is None:
+                    return ending
+                recorder.add(batch)
+                ending = batch.ending
+                if self.watch:
+                    self.watch(recorder)
+                if progress:
+                    progress(batch.until / model.timing.duration)
+        finally:
+            now = time.perf_counter()
+            self.machinery = Machinery(
+                self.engine, engine.pids, engine.control, (ready or now) - began, now - (ready or now)
+            )
+            engine.close()

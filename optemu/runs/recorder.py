@@ -1,0 +1,122 @@
+"""Scores the batches of a run as they come, and passes them on to the ledger and the files."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agent.numerics.values import SECOND
+from coordinator.ledger import Ledger
+from coordinator.stage import BYTES, SENDER, TIME, Batch
+from optemu.scenario.model import Model
+from optemu.storage.folder import Tables
+
+_TREND = 512
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Where the law's values are in a row of recorded numbers."""
+
+    names: tuple[str, ...]
+    parts: dict[str, slice]
+
+    @staticmethod
+    def of(model: Model) -> "Columns":
+        law, names, parts = model.laws[0], list[str](), {}
+        for position, value in enumerate(law.report(law.start())):
+            name = (
+                law.columns[position]
+                if 0 < position < len(law.columns)
+                else f"state{position + 1}"
+                if position
+                else "x"
+            )
+            parts[name] = slice(len(names), len(names) + np.size(value))
+            names += [f"{name}{k + 1}" for k in range(np.size(value))] if np.size(value) > 1 else [name]
+        return Columns(tuple(names), parts)
+
+
+class Recorder:
+    def __init__(self, model: Model, folder: Path | None) -> None:
+        assert model.units.optimum is not None
+        self.model, self.optimum, self.columns = model, model.units.optimum, Columns.of(model)
+        self.counted = model.timing.policy != "continuous"
+        log = self.counted and model.settings.run.log
+        self.tables = Tables(folder, model.names, self.columns.names, log) if folder else None
+        self.ledger = Ledger(
+            len(model.names), model.timing.duration, self.tables.add_messages if self.tables and log else None
+        )
+        self.now = 0  # how far the run has come
+        self.time = -1  # of the last recorded state
+        self.state: Any = None
+        self.error = self.disagreement = self.drift = math.nan
+        self.reached: dict[str, Any] | None = None
+        self.trend: list[tuple[float, float, float]] = []  # a thinned (time, error, distance to the optimal price)
+        self._stride, self._seen = 1, 0
+        self._conserved: Any = None
+        self._tail: Any = None
+
+    def add(self, batch: Batch) -> None:
+        self._record(batch.times[:-1], batch.samples[:-1], batch.messages)
+        self.now, self._tail = batch.until, batch.samples[-1:]
+        self.ledger.add(batch.messages, self.now)
+
+    def close(self) -> None:
+        """Records the state at the end of the last batch, unless that is a recording time or the run diverged."""
+        if self._tail is not None and self.now > self.time and np.isfinite(self._tail).all():
+            self._record(np.array([self.now]), self._tail, np.empty((0, BYTES + 1), dtype=np.int64))
+        self.ledger.close(self.now)
+        if self.tables and self.counted:
+            self.tables.add_links(self.ledger.by_link)
+
+    def _record(self, times: Any, samples: Any, messages: Any) -> None:
+        """`messages` are not in the ledger yet."""
+        if not len(times):
+            return
+        ledger, parts = self.ledger, self.columns.parts
+        states = np.ascontiguousarray(samples[:, :, : len(self.columns.names)])
+        errors = self.optimum.errors(states[:, :, parts["x"]])
+        agreed = states[:, :, parts["price"]] if "price" in parts else states[:, :, parts["x"]]
+        comparable = "price" in parts or self.model.law.problem == "consensus"
+        spreads = np.ptp(agreed, axis=1).max(axis=1) if comparable else errors * math.nan
+        drifts = self._drifts(np.ascontiguousarray(samples[:, :, len(self.columns.names) :].transpose(0, 2, 1)))
+        before = np.searchsorted(messages[:, TIME], times)
+        sent, sizes = ledger.sent + before, ledger.bytes + np.append(0, np.cumsum(messages[:, BYTES]))[before]
+        outside = np.flatnonzero(~(errors <= self.model.settings.run.tolerance))
+        first = outside[-1] + 1 if outside.size else 0
+        if outside.size or self.reached is None:
+            self.reached = None
+            if first < len(times):
+                by_node = ledger.by_node + np.bincount(messages[: before[first], SENDER], minlength=ledger.size)
+                counts = {"sent": int(sent[first]), "bytes": int(sizes[first]), "by_node": by_node.tolist()}
+                self.reached = {"time": int(times[first]) / SECOND} | (
+                    counts if self.counted else dict.fromkeys(counts)
+                )
+        self._follow(times, errors, agreed if "price" in parts else None)
+        self.time, self.state = int(times[-1]), states[-1]
+        self.error, self.disagreement, self.drift = float(errors[-1]), float(spreads[-1]), float(drifts[-1])
+        ledger.add_states(times, states)
+        if self.tables:
+            counts_or_blank = (sent, sizes) if self.counted else (errors * math.nan,) * 2
+            self.tables.add_states(times, states, (errors, spreads, drifts, *counts_or_blank))
+
+    def _drifts(self, conserved: Any) -> Any:
+        if not conserved.shape[1]:
+            return np.full(len(conserved), math.nan)
+        sums = conserved.sum(axis=2)
+        if self._conserved is None:
+            self._conserved = sums[0]
+        return np.abs(sums - self._conserved).max(axis=1)
+
+    def _follow(self, times: Any, errors: Any, prices: Any) -> None:
+        kept = slice(-self._seen % self._stride, None, self._stride)
+        self._seen += len(times)
+        gaps = errors[kept] * math.nan
+        if prices is not None and self.optimum.price is not None and prices.shape[2] == len(self.optimum.price):
+            gaps = np.abs(prices[kept].mean(axis=1) - self.optimum.price).max(axis=1, initial=0.0)
+        self.trend += zip((times[kept] / SECOND).tolist(), errors[kept].tolist(), gaps.tolist(), strict=True)
+        while len(self.trend) > _TREND:
+            self.trend, self._stride = self.trend[::2], 2 * self._stride

@@ -1,0 +1,1 @@
+"""Result folders: their typed records, written and read back."""

@@ -1,0 +1,1 @@
+"""Margins: how far one key can go before a design stops working."""

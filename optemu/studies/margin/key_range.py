@@ -1,0 +1,108 @@
+"""The key whose margin is sought: where it stands, and which values it can take."""
+
+import math
+from typing import Any
+
+from agent.numerics.values import SECOND
+from optemu.errors import InputError
+from optemu.scenario.model import Model
+from optemu.scenario.source import Scenario
+from optemu.scenario.validation import keyword, shown
+from optemu.studies.trial import Trial, held_gains
+from optemu.theory.resolve import resolve
+
+_CHANCES = ("loss", "duplicate", "enter", "leave")
+_CHANCE_RUNGS = (0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
+_OCTAVES = 10
+_POLICY_KEYS = {"periodic": ("period",), "event": ("min_gap",), "central-event": ("kappa", "min_gap", "floor")}
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+class Dial:
+    """`start` is the key's value in the scenario, and `model` is the scenario with that value."""
+
+    def __init__(self, scenario: Scenario, key: str) -> None:
+        if not isinstance(key, str) or not key.strip():
+            raise InputError(f'key: found {shown(key)}; expected text such as "network.loss"')
+        self.key, self.notes = key.strip(), list[str]()
+        self.name = keyword(key).replace("-", "_")
+        self.table, self.last = self.name.partition(".")[0], self.name.rpartition(".")[2]
+        self.written = scenario
+        self.model = resolve(scenario)
+        self.periodic = self.name == "communication.period" and self.model.timing.policy not in ("periodic", "rounds")
+        if self.periodic:
+            self.notes.append(f'The policy is "periodic" here, in place of "{self.model.timing.policy}".')
+        if held := [f"{name} = {value:.6g}" for name, value in self.model.chosen.items() if name != self.name]:
+            self.notes.append(f"Held fixed: {', '.join(held)}.")
+        self.whole = self.last in ("edges", "degree", "split", "random", "patience")
+        self.start = self._start(self.model)
+        self.model = Trial(resolve(self.at(self.held(scenario), self.start))).model
+        self._refuse_unused(self.model)
+        if self.name == "algorithm.step" and self.model.timing.policy == "periodic":
+            self.notes.append("The period is rounded to a whole number of steps, and is at least one.")
+
+    def held(self, scenario: Scenario) -> Scenario:
+        scenario = held_gains(scenario, resolve(scenario), self.name)
+        return scenario.set({"communication.policy": "periodic"}) if self.periodic else scenario
+
+    def at(self, scenario: Scenario, value: float) -> Scenario:
+        changes = {self.key: value}
+        period = scenario.get("communication.period")
+        if self.name == "algorithm.step" and self.model.timing.policy == "periodic" and _is_number(period):
+            changes["communication.period"] = max(round(period / value), 1) * round(value * SECOND) / SECOND
+        return scenario.set(changes)
+
+    def snapped(self, value: float) -> float:
+        """The nearest value with three digits that the key can take."""
+        step = self.model.timing.step
+        if self.name == "communication.period" and step:
+            return max(round(value * SECOND / step), 1) * step / SECOND
+        return round(value) if self.whole else float(f"{value:.3g}")
+
+    def above(self) -> list[float]:
+        if self.last in _CHANCES:
+            return [chance for chance in _CHANCE_RUNGS if chance > self.start]
+        duration = self.model.settings.run.duration
+        timed = "delay" in self.name or self.last in ("period", "step", "min_gap", "heartbeat", "dwell")
+        first = 2 * self.start or (duration / 2**_OCTAVES if timed else self.model.settings.run.tolerance / 8)
+        rungs = [self.snapped(first * 2**k) for k in range(3 * _OCTAVES if timed else _OCTAVES)]
+        return [rung for rung in rungs if not timed or rung <= duration]
+
+    def below(self) -> list[float]:
+        """Half the way down in octaves, since a run takes twice as long for each halving of a period."""
+        rungs = [self.snapped(self.start / 2**k) for k in range(1, _OCTAVES // 2 + 2)]
+        harmless = [0.0] if self.table == "network" and self.last not in ("heartbeat", "burst") else []
+        return [rung for rung in dict.fromkeys([*rungs, *harmless]) if rung < self.start]
+
+    def _start(self, model: Model) -> float:
+        gains = {"algorithm": model.gains, "communication": model.trigger_gains}.get(self.table, {})
+        given = self.written.get(self.key)
+        for value in (model.chosen.get(self.name), given, gains.get(self.last)):
+            if _is_number(value):
+                if not 0 <= value < math.inf:  # type: ignore[operator]
+                    raise InputError(f"{self.key}: found {shown(value)}; a margin is sought upwards from 0 or more")
+                return value  # type: ignore[return-value]
+        if given is not None:
+            self.notes.append(f"A single number takes the place of {self.key} = {shown(given)}.")
+        if self.name == "algorithm.step" and model.timing.period:
+            return model.timing.period / SECOND / (1 if model.timing.policy == "rounds" else 4)
+        if self.last in ("period", "step", "heartbeat"):
+            return self.snapped(model.settings.run.duration / 2**_OCTAVES)
+        faults = (*_CHANCES, "delay", "quantum", "min_gap", "exponential")
+        return 0.0 if self.last in faults else 1.0
+
+    def _refuse_unused(self, model: Model) -> None:
+        used = {
+            "algorithm": [*model.gains, "step"],
+            "communication": [*model.trigger_gains, *_POLICY_KEYS.get(model.timing.policy, ())],
+        }
+        if self.table in used and self.last not in used[self.table]:
+            others = ", ".join(f"{table}.{key}" for table, keys in used.items() for key in keys)
+            raise InputError(f"{self.key}: this scenario does not use it; it uses {others}, and network.loss or delay")
+        if self.table in ("seed", "format", "run"):
+            raise InputError(f"{self.key}: it has no margin; name a fault, a gain or a period, such as network.loss")
+        if self.table == "network" and model.timing.policy == "continuous":
+            raise InputError(f'{self.key}: the policy "continuous" has no messages; use "periodic" or "event"')

@@ -1,0 +1,140 @@
+import json
+
+import numpy as np
+import pytest
+
+import optemu
+from optemu.studies.compare.candidates import run_once
+from optemu.studies.runaway import ceiling_of
+
+FLOW = {"algorithm.name": "averaging", "communication.period": 0.1, "run.duration": 10, "run.record": 0.1}
+STARTS = np.array([3.0, -1, 0, -2])
+GRAPHS = [[(0, 1), (2, 3)], [(1, 2)], [(0, 3), (1, 2)]]
+
+
+def kinds(comparison):
+    return {row["kind"]: row for row in comparison.rows}
+
+
+def cost_of_averaging(period, dwell, duration, record):
+    """Messages until the error stays within 0.01. Between samples x moves along a line. Times are in milliseconds."""
+    x, marks, errors, sent = STARTS, np.arange(0, duration + 1, record), [], []
+    for now in range(0, duration, period):
+        edges, rate = GRAPHS[now // dwell % 3], np.zeros(4)
+        for a, b in edges:
+            rate[[a, b]] += x[b] - x[a], x[a] - x[b]
+        spans = marks[(marks > now) & (marks <= now + period)] - now
+        errors += list(np.abs(x + np.outer(spans / 1000, rate)).max(axis=1))
+        sent += [sum(2 * len(GRAPHS[then // dwell % 3]) for then in range(0, now + 1, period))] * len(spans)
+        x = x + period / 1000 * rate
+    last = np.flatnonzero(np.array(errors) > 0.01)[-1]
+    return sent[last + 1] if last + 1 < len(errors) else np.inf
+
+
+@pytest.mark.parametrize("dwell", [300, 1000])
+def test_the_best_period_is_as_good_as_a_dense_scans_on_switching_graphs(pair, dwell):
+    nodes = [{"cost": f"(x - {start})^2", "start": start} for start in STARTS]
+    graphs = [[f"{a + 1} -- {b + 1}" for a, b in edges] for edges in GRAPHS]
+    changes = {"node": nodes, "topology": {"graphs": graphs, "dwell": dwell / 1000}, "run.duration": 20}
+    comparison = optemu.compare(pair, set=FLOW | changes | {"algorithm.step": 0.01, "run.record": 0.2}, jobs=1)
+    costs = {period: cost_of_averaging(period, dwell, 20_000, 200) for period in range(100, 1500, 10)}
+    best, named = kinds(comparison)["best"], kinds(comparison)["named"]
+    assert best["reached"]["sent"] == costs[round(best["period"] * 1000)] <= 1.05 * min(costs.values())
+    assert (named["period"], named["reached"]["sent"]) == (0.1, costs[100])
+    assert comparison.saving is None
+    assert "averaging has no trigger" in comparison.summary["verdict"]
+    for point in comparison.summary["scan"]:
+        if point["outcome"] == "pruned":
+            assert cost_of_averaging(round(point["period"] * 1000), dwell, 20_000, 200) > point["more_than"]
+
+
+def test_a_periodic_scenario_is_switched_to_its_trigger_which_loses_to_a_deadbeat_period(pair, command, tmp_path):
+    late = {"communication.trigger": "spread", "communication.min_gap": 0.7}
+    changes = [f"--set={key}={value}" for key, value in (FLOW | late).items()]
+    done = command(
+        "compare", "pair.toml", "--plugin", "laws.py", *changes, "--period", 0.25, "--period", 5e-8, "--json"
+    )
+    printed = json.loads(done.stdout)
+    trigger, best, quarter, tiny, own = printed["rows"]
+    # One sample every h seconds multiplies the error by 1 − 2h.
+    assert (best["period"], best["reached"]["sent"]) == (pytest.approx(0.5, abs=0.05), pytest.approx(3, abs=1))
+    assert (quarter["reached"]["sent"], quarter["reached"]["by_node"], own["reached"]["sent"]) == (14, [7, 7], 42)
+    assert (tiny["outcome"], tiny["estimate"]) == ("not-run", pytest.approx(2 * np.log(100) / 2 / 5e-8, rel=0.25))
+    assert printed["saving"] == 1 - trigger["reached"]["sent"] / best["reached"]["sent"] < 0
+    assert printed["verdict"].startswith("The trigger loses")
+    (folder,) = (tmp_path / "results").iterdir()
+    stored = optemu.load_result(folder)
+    assert (type(stored), stored.summary, len(stored.frame())) == (optemu.Comparison, printed, 5)
+    assert optemu.run(folder, engine="inline", plugins=[tmp_path / "laws.py"]).summary["reached"] == trigger["reached"]
+
+
+def test_random_faults_bring_seeds_and_intervals(pair):
+    changes = {"algorithm.name": "pi-consensus", "communication.policy": "event", "network.delay": [0, 0.01]}
+    changes |= {"run.duration": 8, "run.tolerance": 0.3, "run.record": 0.5, "algorithm.step": 0.05}
+    comparison = optemu.compare(pair, set=changes | {"communication.epsilon": 0.05}, jobs=1)
+    trigger = kinds(comparison)["trigger"]
+    assert comparison.summary["seeds"] == [0, 1, 2, 3, 4]
+    assert trigger["reached"]["sent"] == pytest.approx(np.mean(trigger["sent_by_seed"]))
+    low, high = comparison.summary["saving_interval"]
+    assert low <= comparison.saving <= high
+    assert trigger["intervals"]["sent"][0] <= trigger["reached"]["sent"] <= trigger["intervals"]["sent"][1]
+
+
+def test_a_trigger_that_fires_on_and_on_is_stopped_once_it_has_lost(pair, monkeypatch):
+    class Restless(optemu.Trigger):
+        name = "restless"
+
+        def threshold(self, held):
+            return 1e-8
+
+    monkeypatch.setattr("optemu.studies.compare.comparison._TRIGGER_ALLOWANCE", 100)
+    comparison = optemu.compare(pair, set=FLOW | {"communication.trigger": Restless, "algorithm.step": 0.01}, jobs=1)
+    # It samples at every step, and 0.98^k is below 0.01 only from k = 228.
+    assert (comparison.rows[0]["outcome"], comparison.rows[0]["more_than"], comparison.saving) == ("pruned", 100, None)
+    assert comparison.summary["verdict"].startswith("The trigger loses")
+
+
+def test_a_flow_that_runs_away_is_stopped_and_one_that_converges_is_unchanged(pair):
+    scenario = pair.set(FLOW | {"node.1.cost": "cosh(x - 1)", "node.2.cost": "cosh(x + 1)", "run.record": 0.25})
+    ceiling = ceiling_of(scenario)
+    assert ceiling == pytest.approx(6)  # the error only falls, from 1
+    assert run_once(scenario.set({"communication.period": 1.25}), ceiling=ceiling)["outcome"] == "growing"
+    assert run_once(scenario.set({"communication.period": 0.25}), ceiling=ceiling)["reached"]["sent"] == 14
+
+
+def test_a_round_based_law_has_a_row_and_no_saving(pair):
+    comparison = optemu.compare(pair, jobs=1)
+    assert [(row["kind"], row["reached"]["sent"]) for row in comparison.rows] == [("rounds", 14)]  # 2^−7 < 0.01
+    assert comparison.saving is None
+    assert "sends in every round" in comparison.summary["verdict"]
+
+
+def test_it_says_so_when_nothing_reaches_the_tolerance(pair):
+    changes = FLOW | {"communication.trigger": "spread", "node.1.start": 2, "algorithm.step": 0.05}
+    comparison = optemu.compare(pair, set=changes, jobs=1)  # the nodes agree on 0.5
+    assert comparison.saving is None
+    assert comparison.summary["verdict"].startswith("There is nothing to compare")
+    assert "best" not in kinds(comparison)
+
+
+def test_the_certified_period_is_just_inside_the_theorems_bound(pair):
+    changes = {"algorithm": {"name": "ifp-consensus", "beta": 0.2}, "run.duration": 20, "run.record": 0.5}
+    scenario = pair.set(changes | {"communication.period": 0.5})
+    bound = optemu.check(scenario)["limits"]["period"]
+    assert 0.99 * bound < kinds(optemu.compare(scenario, jobs=1))["certified"]["period"] < bound
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [({"periods": [0.15]}, "multiples"), ({"periods": [-1]}, "seconds"), ({"seeds": 0}, "seeds")],
+)
+def test_bad_input_is_refused_before_there_is_a_folder(pair, tmp_path, options, complaint):
+    with pytest.raises(optemu.InputError, match=complaint):
+        optemu.compare(pair, set=FLOW | {"algorithm.step": 0.1}, out=tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
+
+
+def test_only_a_result_folder_loads(tmp_path):
+    for folder in (tmp_path, tmp_path / "absent"):
+        with pytest.raises(optemu.InputError, match="folder"):
+            optemu.load_result(folder)
