@@ -8,9 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 Value = Any
 State = tuple[Value, ...]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
 SECOND = 10**9
 BOUND = 1e12
