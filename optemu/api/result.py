@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import json
 import os
 import shutil
 from functools import cached_property
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 
 from optemu.errors import InputError
 from optemu.report import figure, write_report
-from optemu.storage.folder import FORMAT, claim, unguarded
+from optemu.storage.folder import claim, read_json, unguarded
 
 if TYPE_CHECKING:
     import pandas
@@ -23,22 +22,6 @@ if TYPE_CHECKING:
 
 _TEXT = ("node", "sender", "receiver", "cause", "fate")
 _WHOLE = ("sent", "delivered", "dropped", "in_flight", "bytes")
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    """One of the JSON files that optemu stores, in a format that this version knows."""
-    try:
-        stored = json.loads(path.read_text(encoding="utf-8"))
-    except FileNotFoundError:
-        raise InputError(
-            f"{path.parent}: found no {path.name}; it is not a result folder, or its run was killed"
-        ) from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: it cannot be read: {error}") from None
-    version = stored.get("format") if isinstance(stored, dict) else None
-    if version != FORMAT:
-        raise InputError(f"{path}: it has format {version}, and this optemu reads format {FORMAT}")
-    return stored
 
 
 def read_csv(path: Path) -> dict[str, NDArray[Any]]:

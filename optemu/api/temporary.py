@@ -1,30 +1,3 @@
-"""Where the Python API keeps a result: in the folder named, or else in a temporary one."""
+"""Moved to optemu.storage.temporary."""
 
-import os
-import shutil
-import tempfile
-import weakref
-from collections.abc import Callable
-from pathlib import Path
-from typing import TypeVar
-
-from optemu.errors import Interrupted, RunError
-
-Kind = TypeVar("Kind")
-
-
-def kept_in(out: str | os.PathLike[str] | None, make: Callable[[Callable[[], Path]], Kind]) -> Kind:
-    """`make` is given the function that names its folder. Without `out`, that lasts as long as the result does."""
-    if out is not None:
-        return make(lambda: Path(out))
-    folder, result = Path(tempfile.mkdtemp(prefix="optemu-result-")), None
-    try:
-        return (result := make(lambda: folder))
-    except (Interrupted, RunError) as error:
-        result = error.result
-        raise
-    finally:
-        if result:
-            weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
-        else:
-            shutil.rmtree(folder, ignore_errors=True)
+from optemu.storage.temporary import kept_in as kept_in

@@ -9,7 +9,8 @@ import click
 
 from optemu.cli import conventions, terminal
 from optemu.cli.conventions import printable
-from optemu.errors import Interrupted, RunError
+from optemu.errors import RunError
+from optemu.report import write_report
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -31,31 +32,27 @@ def command(
     scenario: Scenario, engine: str | None, out: str | None, scheduler: str | None, report: bool, as_json: bool
 ) -> None:
     """Run a scenario, and store its results."""
-    from optemu.api.running import run_into
-    from optemu.storage.folder import fresh_name
+    from optemu.runs.running import run_into
+    from optemu.storage.folder import fresh_name, jsonable
 
     def place() -> Path:
         return Path(out) if out else fresh_name(scenario._label)
 
-    stop: RunError | Interrupted | None = None
-    try:
-        with conventions.progress_bar(scenario._label) as progress:
-            result = run_into(scenario, engine, scheduler, place, conventions.warn, progress)
-    except (RunError, Interrupted) as error:
-        if error.result is None:
-            raise
-        result, stop = error.result, error
-    places = {"results": terminal.where(result.folder)}
-    if report and not isinstance(stop, Interrupted):
-        places["report"] = terminal.where(result.report())
+    with conventions.progress_bar(scenario._label) as progress:
+        folder, summary = run_into(scenario, place, engine, scheduler, conventions.warn, progress)
+    places = {"results": terminal.where(folder.absolute())}
+    if report and summary.outcome != "interrupted":
+        places["report"] = terminal.where(write_report(folder.absolute()))
     if as_json:
-        conventions.print_json(result.summary)
+        conventions.print_json(jsonable(summary))
         for label, place_name in places.items():
             conventions.say(label, place_name)
     else:
-        _show(result.summary, places)
-    if stop:
-        raise stop
+        _show(jsonable(summary), places)
+    if summary.outcome == "interrupted":
+        raise KeyboardInterrupt
+    if summary.outcome == "failed":
+        raise RunError(summary.diagnosis[0])
 
 
 def _number(value: float | None, digits: int = 3) -> str:

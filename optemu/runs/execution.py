@@ -17,7 +17,8 @@ from optemu.runs.setup_stage import after_setup, setup_stage
 from optemu.runs.summary import Machinery, summarise
 from optemu.scenario.model import Model
 from optemu.scenario.validation import keyword, nearest, shown
-from optemu.storage.folder import write_json
+from optemu.storage.folder import jsonable, write_json
+from optemu.storage.summary import Summary
 from topology.graph import union
 
 ENGINES = ("processes", "inline", "ideal")
@@ -51,12 +52,12 @@ def choose_engine(model: Model, wanted: str | None, scheduler: str | None = None
 
 
 class Execution:
-    """Making one raises InputError if the model cannot be run. `run` then ends in a summary, whatever happens.
+    """Making one raises InputError if the model cannot be run. `execute` then ends in a summary, whatever happens.
 
     `watch` sees the recorder after each batch, and may end the run, without a summary, by raising.
     """
 
-    recorder: Recorder  # from the start of `run`
+    recorder: Recorder  # from the start of `execute`
 
     def __init__(
         self, model: Model, engine: str | None = None, scheduler: str | None = None, watch: Watch | None = None
@@ -68,6 +69,11 @@ class Execution:
         self.machinery = Machinery(self.engine, (), 0, 0.0, 0.0)
 
     def run(self, folder: Path | None = None, warnings: Sequence[str] = (), progress: Progress | None = None) -> Any:
+        return jsonable(self.execute(folder, warnings, progress))
+
+    def execute(
+        self, folder: Path | None = None, warnings: Sequence[str] = (), progress: Progress | None = None
+    ) -> Summary:
         """Raises RunError only if not even the summary can be stored."""
         with self.interrupts, np.errstate(all="ignore"):
             try:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from coordinator.ledger import Ledger
 from coordinator.stage import BYTES, SENDER, TIME, Batch
 from optemu.scenario.model import Model
 from optemu.storage.folder import Tables
+from optemu.storage.summary import Reached
 
 _TREND = 512
 
@@ -39,6 +40,12 @@ class Columns:
         return Columns(tuple(names), parts)
 
 
+class Score(NamedTuple):
+    time: float  # seconds
+    error: float
+    price_error: float  # of the nodes' mean price; NaN without prices
+
+
 class Recorder:
     def __init__(self, model: Model, folder: Path | None) -> None:
         assert model.units.optimum is not None
@@ -53,8 +60,8 @@ class Recorder:
         self.time = -1  # of the last recorded state
         self.state: Any = None
         self.error = self.disagreement = self.drift = math.nan
-        self.reached: dict[str, Any] | None = None
-        self.trend: list[tuple[float, float, float]] = []  # a thinned (time, error, distance to the optimal price)
+        self.reached: Reached | None = None
+        self.trend: list[Score] = []  # thinned evenly
         self._stride, self._seen = 1, 0
         self._conserved: Any = None
         self._tail: Any = None
@@ -91,10 +98,8 @@ class Recorder:
             self.reached = None
             if first < len(times):
                 by_node = ledger.by_node + np.bincount(messages[: before[first], SENDER], minlength=ledger.size)
-                counts = {"sent": int(sent[first]), "bytes": int(sizes[first]), "by_node": by_node.tolist()}
-                self.reached = {"time": int(times[first]) / SECOND} | (
-                    counts if self.counted else dict.fromkeys(counts)
-                )
+                counts = (int(sent[first]), int(sizes[first]), by_node.tolist()) if self.counted else ()
+                self.reached = Reached(int(times[first]) / SECOND, *counts)
         self._follow(times, errors, agreed if "price" in parts else None)
         self.time, self.state = int(times[-1]), states[-1]
         self.error, self.disagreement, self.drift = float(errors[-1]), float(spreads[-1]), float(drifts[-1])
@@ -117,6 +122,6 @@ class Recorder:
         gaps = errors[kept] * math.nan
         if prices is not None and self.optimum.price is not None and prices.shape[2] == len(self.optimum.price):
             gaps = np.abs(prices[kept].mean(axis=1) - self.optimum.price).max(axis=1, initial=0.0)
-        self.trend += zip((times[kept] / SECOND).tolist(), errors[kept].tolist(), gaps.tolist(), strict=True)
+        self.trend += map(Score, (times[kept] / SECOND).tolist(), errors[kept].tolist(), gaps.tolist())
         while len(self.trend) > _TREND:
             self.trend, self._stride = self.trend[::2], 2 * self._stride

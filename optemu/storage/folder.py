@@ -8,8 +8,9 @@ import re
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, TextIO, TypeVar
 
+import msgspec
 import numpy as np
 
 from agent.core.links import CAUSES
@@ -19,6 +20,7 @@ from coordinator.stage import ARRIVAL, BYTES, CAUSE, RECEIVER, SENDER, TIME
 from optemu.errors import InputError
 
 FORMAT = 1
+Record = TypeVar("Record")
 _GUARDED = ("=", "+", "-", "@", "'", "\t", "\r")
 
 
@@ -41,6 +43,8 @@ def jsonable(value: Any) -> Any:
     """Plain values that are strictly valid JSON: a number that is not finite becomes null."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    elif isinstance(value, msgspec.Struct):
+        value = msgspec.structs.asdict(value)
     if isinstance(value, dict):
         return {key: jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -56,6 +60,29 @@ def write_json(path: Path, value: Any) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """One of the JSON files that optemu stores, in a format that this version knows."""
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+    except FileNotFoundError:
+        raise InputError(
+            f"{path.parent}: found no {path.name}; it is not a result folder, or its run was killed"
+        ) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: it cannot be read: {error}") from None
+    version = stored.get("format") if isinstance(stored, dict) else None
+    if version != FORMAT:
+        raise InputError(f"{path}: it has format {version}, and this optemu reads format {FORMAT}")
+    return stored
+
+
+def read_record(path: Path, kind: type[Record]) -> Record:
+    try:
+        return msgspec.convert(read_json(path), kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: it is not as optemu wrote it: {error}") from None
 
 
 def claim(out: str | os.PathLike[str], first_file: str) -> Path:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from optemu.api.result import read_json
 from optemu.report.data.columns import Piece, pieces, whole
 from optemu.report.data.thinning import stride_for, thin
 from optemu.report.data.timeline import Timeline, read_scenario, read_timeline
 from optemu.report.data.traffic import Traffic, read_traffic
+from optemu.storage.folder import read_json
 
 MOST_PANELS = 4
 _MOST_POINTS = 1_500_000  # over all nodes and columns

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from optemu.api.result import read_json
 from optemu.report.data.stored_run import StoredRun
 from optemu.report.html import markup
 from optemu.report.html.markup import Html, folded, join, note, number, pictures, table, tag
@@ -15,6 +14,7 @@ from optemu.report.html.player import player
 from optemu.report.plots.run_plots import run_plots
 from optemu.report.plots.state_plots import on_grid
 from optemu.report.plots.subject import Plots, Subject
+from optemu.storage.folder import read_json
 
 _MOST_LINKS = 200
 _HEADLINES = {

@@ -1,0 +1,42 @@
+"""From a scenario to a result folder."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from optemu.errors import RunError
+from optemu.runs.execution import Execution, Progress
+from optemu.scenario.saving import scenario_text
+from optemu.scenario.source import Scenario
+from optemu.storage.folder import FORMAT, claim, write_json
+from optemu.storage.summary import Summary
+from optemu.theory.assessment import assess
+from optemu.theory.resolve import resolve
+
+Source = str | os.PathLike[str] | Scenario
+
+
+def run_into(
+    scenario: Scenario,
+    place: Callable[[], Path],
+    engine: str | None = None,
+    scheduler: str | None = None,
+    warn: Callable[[str], None] = lambda _: None,
+    progress: Progress | None = None,
+) -> tuple[Path, Summary]:
+    """`place` names the folder, and is asked only once the scenario has proved valid.
+
+    A run that fails or is interrupted has a summary too, which says so.
+    """
+    model = resolve(scenario)
+    execution, assessment = Execution(model, engine, scheduler), assess(model)
+    warnings = [*model.warnings, *filter(None, [assessment.warning()])]
+    for warning in warnings:
+        warn(warning)
+    folder = claim(place(), "scenario.toml")
+    try:
+        (folder / "scenario.toml").write_text(scenario_text(model), encoding="utf-8")
+        write_json(folder / "check.json", {"format": FORMAT} | assessment.as_json())
+    except OSError as error:
+        raise RunError(f"{folder}: the results cannot be written: {error.strerror}") from error
+    return folder, execution.execute(folder, warnings, progress)
