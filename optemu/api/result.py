@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import os
 import shutil
 from functools import cached_property
@@ -10,37 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agent.numerics.values import Floats
 from optemu.errors import InputError
 from optemu.report import figure, write_report
-from optemu.storage.folder import claim, read_json, unguarded
+from optemu.storage.columns import Table, read_table
+from optemu.storage.folder import claim, read_json
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
-
-_TEXT = ("node", "sender", "receiver", "cause", "fate")
-_WHOLE = ("sent", "delivered", "dropped", "in_flight", "bytes")
-
-
-def read_csv(path: Path) -> dict[str, NDArray[Any]]:
-    """A column for each heading. An empty number is NaN, and a last line that was cut short is left out."""
-    try:
-        with path.open(encoding="utf-8", newline="") as file:
-            header, *rows = csv.reader(line for line in file if line.endswith("\n"))
-        table: dict[str, NDArray[Any]] = {}
-        for position, name in enumerate(header):
-            cells = [row[position] for row in rows]
-            if name in _TEXT:
-                table[name] = np.array([unguarded(text) for text in cells], dtype=object)
-            elif name in _WHOLE and "" not in cells:
-                table[name] = np.array(cells, dtype=np.int64)
-            else:
-                table[unguarded(name)] = np.array([text or "nan" for text in cells], dtype=float)
-    except (OSError, ValueError, IndexError, csv.Error) as error:
-        raise InputError(f"{path}: it cannot be read: {error}") from None
-    return table
 
 
 class Result:
@@ -70,16 +48,16 @@ class Result:
         return self.summary["digest"]
 
     @property
-    def x(self) -> NDArray[np.float64]:
+    def x(self) -> Floats:
         """The final decisions, with shape (nodes, dimension)."""
         return np.array(self.summary["x"] or [], dtype=float)
 
     @property
-    def times(self) -> NDArray[np.float64]:
+    def times(self) -> Floats:
         """The recording times, in seconds."""
         return self._trajectory["time"][:: len(self.nodes)]
 
-    def states(self, name: str = "x") -> NDArray[np.float64]:
+    def states(self, name: str = "x") -> Floats:
         """A recorded value of the law, such as "x" or "price", with shape (times, nodes, components)."""
         columns = self.summary["columns"]
         if name not in columns:
@@ -88,17 +66,17 @@ class Result:
         return values.reshape(-1, len(self.nodes), len(columns[name]))
 
     @cached_property
-    def _trajectory(self) -> dict[str, NDArray[Any]]:
+    def _trajectory(self) -> Table:
         table = self.table("trajectory")
         whole = len(table["time"]) // len(self.nodes) * len(self.nodes)
         return {name: column[:whole] for name, column in table.items()}
 
-    def table(self, name: str) -> dict[str, NDArray[Any]]:
+    def table(self, name: str) -> Table:
         """The columns of "trajectory", "history", "messages" or "links"."""
         stored = sorted(path.stem for path in self.folder.glob("*.csv"))
         if name not in stored:
             raise InputError(f'this run has the tables {", ".join(stored)}, and no "{name}"')
-        return read_csv(self.folder / f"{name}.csv")
+        return read_table(self.folder / f"{name}.csv")
 
     def frame(self, name: str = "trajectory") -> pandas.DataFrame:
         """The same as `table`, as a pandas frame."""

@@ -72,7 +72,7 @@ def _unbalanced(model: Model) -> bool:
 
 def _short(model: Model, recorder: Recorder) -> tuple[str, float | None]:
     units, tolerance = model.units, model.settings.run.tolerance
-    if units.added:
+    if units.added and recorder.state is not None:
         reachable = solve(units.working)
         if reachable.errors(recorder.state[None, :, :1])[0] <= tolerance:
             return (

@@ -3,16 +3,16 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from agent.numerics.values import SECOND
+from agent.numerics.values import SECOND, Floats, Ints
 from coordinator.ledger import Ledger
 from coordinator.stage import BYTES, SENDER, TIME, Batch
 from optemu.scenario.model import Model
-from optemu.storage.folder import Tables
 from optemu.storage.summary import Reached
+from optemu.storage.tables import Tables
 
 _TREND = 512
 
@@ -58,13 +58,13 @@ class Recorder:
         )
         self.now = 0  # how far the run has come
         self.time = -1  # of the last recorded state
-        self.state: Any = None
+        self.state: Floats | None = None
         self.error = self.disagreement = self.drift = math.nan
         self.reached: Reached | None = None
         self.trend: list[Score] = []  # thinned evenly
         self._stride, self._seen = 1, 0
-        self._conserved: Any = None
-        self._tail: Any = None
+        self._conserved: Floats | None = None
+        self._tail: Floats | None = None
 
     def add(self, batch: Batch) -> None:
         self._record(batch.times[:-1], batch.samples[:-1], batch.messages)
@@ -79,7 +79,7 @@ class Recorder:
         if self.tables and self.counted:
             self.tables.add_links(self.ledger.by_link)
 
-    def _record(self, times: Any, samples: Any, messages: Any) -> None:
+    def _record(self, times: Ints, samples: Floats, messages: Ints) -> None:
         """`messages` are not in the ledger yet."""
         if not len(times):
             return
@@ -105,10 +105,11 @@ class Recorder:
         self.error, self.disagreement, self.drift = float(errors[-1]), float(spreads[-1]), float(drifts[-1])
         ledger.add_states(times, states)
         if self.tables:
-            counts_or_blank = (sent, sizes) if self.counted else (errors * math.nan,) * 2
-            self.tables.add_states(times, states, (errors, spreads, drifts, *counts_or_blank))
+            self.tables.add_states(times, states)
+            scores = np.column_stack([errors, spreads, drifts])
+            self.tables.add_history(times, scores, (sent, sizes) if self.counted else None)
 
-    def _drifts(self, conserved: Any) -> Any:
+    def _drifts(self, conserved: Floats) -> Floats:
         if not conserved.shape[1]:
             return np.full(len(conserved), math.nan)
         sums = conserved.sum(axis=2)
@@ -116,7 +117,7 @@ class Recorder:
             self._conserved = sums[0]
         return np.abs(sums - self._conserved).max(axis=1)
 
-    def _follow(self, times: Any, errors: Any, prices: Any) -> None:
+    def _follow(self, times: Ints, errors: Floats, prices: Floats | None) -> None:
         kept = slice(-self._seen % self._stride, None, self._stride)
         self._seen += len(times)
         gaps = errors[kept] * math.nan

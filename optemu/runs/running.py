@@ -6,11 +6,12 @@ from pathlib import Path
 
 from optemu.errors import RunError
 from optemu.runs.execution import Execution, Progress
+from optemu.scenario.model import Model
 from optemu.scenario.saving import scenario_text
 from optemu.scenario.source import Scenario
 from optemu.storage.folder import FORMAT, claim, write_json
 from optemu.storage.summary import Summary
-from optemu.theory.assessment import assess
+from optemu.theory.assessment import Assessment, assess
 from optemu.theory.resolve import resolve
 
 Source = str | os.PathLike[str] | Scenario
@@ -28,15 +29,27 @@ def run_into(
 
     A run that fails or is interrupted has a summary too, which says so.
     """
-    model = resolve(scenario)
-    execution, assessment = Execution(model, engine, scheduler), assess(model)
-    warnings = [*model.warnings, *filter(None, [assessment.warning()])]
-    for warning in warnings:
+    execution = Execution(resolve(scenario), engine, scheduler)
+    assessment = assess(execution.model)
+    for warning in _warnings(execution.model, assessment):
         warn(warning)
     folder = claim(place(), "scenario.toml")
+    return folder, store_run(execution, folder, progress, assessment)
+
+
+def store_run(
+    execution: Execution, folder: Path, progress: Progress | None = None, assessment: Assessment | None = None
+) -> Summary:
+    """Fills a folder that exists: the scenario, what the theorems say of it, and the run."""
+    model = execution.model
+    assessment = assessment or assess(model)
     try:
         (folder / "scenario.toml").write_text(scenario_text(model), encoding="utf-8")
         write_json(folder / "check.json", {"format": FORMAT} | assessment.as_json())
     except OSError as error:
         raise RunError(f"{folder}: the results cannot be written: {error.strerror}") from error
-    return folder, execution.execute(folder, warnings, progress)
+    return execution.execute(folder, _warnings(model, assessment), progress)
+
+
+def _warnings(model: Model, assessment: Assessment) -> list[str]:
+    return [*model.warnings, *filter(None, [assessment.warning()])]

@@ -110,7 +110,7 @@ def summarise(
     outcome = "converged" if recorder.error <= model.settings.run.tolerance else "not-converged"
     outcome = ending.outcome if ending and not settled else outcome
     x = None if state is None else state[:, parts["x"]]
-    price = state[:, parts["price"]] if x is not None and "price" in parts and optimum.price is not None else None
+    price = state[:, parts["price"]] if state is not None and "price" in parts and optimum.price is not None else None
     cost = math.nan if x is None else total_cost(model.units.problem, x)
     diagnosis, needed = diagnose(model, recorder, outcome, ending)
     return Summary(

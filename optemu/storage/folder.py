@@ -1,22 +1,16 @@
-"""The files of a result folder, written as the run goes."""
+"""A result folder: its name, its JSON files, and how a user's text is kept in its CSV files."""
 
-import contextlib
 import json
 import math
 import os
 import re
 import time
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TextIO, TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 
-from agent.core.links import CAUSES
-from agent.numerics.values import SECOND
-from coordinator.ledger import DROPPED, FATES
-from coordinator.stage import ARRIVAL, BYTES, CAUSE, RECEIVER, SENDER, TIME
 from optemu.errors import InputError
 
 FORMAT = 1
@@ -121,68 +115,3 @@ def _alone(folder: Path) -> bool:
     except OSError:
         return False
     return True
-
-
-def _seconds(times: Any) -> list[str]:
-    """Exact decimals. Each distinct time is formatted once, since a round's messages share theirs."""
-    distinct, which = np.unique(times, return_inverse=True)
-    texts = [
-        f"{'-' * (t < 0)}{abs(t) // SECOND}.{abs(t) % SECOND:09d}".rstrip("0").rstrip(".") for t in distinct.tolist()
-    ]
-    return np.array(texts, dtype=object)[which].tolist()
-
-
-class Tables:
-    """The CSV files of one run."""
-
-    def __init__(self, folder: Path, names: Sequence[str], columns: Sequence[str], log: bool) -> None:
-        self.folder = folder
-        self.names = np.array([cell(name) for name in names], dtype=object)
-        self.files: list[TextIO] = []
-        self.trajectory = self._open("trajectory", ["time", "node", *map(cell, columns)])
-        self.history = self._open("history", ["time", "error", "disagreement", "drift", "sent", "bytes"])
-        if log:
-            self.log = self._open("messages", ["time", "sender", "receiver", "cause", "fate", "arrival", "bytes"])
-
-    def _open(self, name: str, header: Sequence[str]) -> TextIO:
-        self.files.append((self.folder / f"{name}.csv").open("w", encoding="utf-8", newline=""))
-        self._write(self.files[-1], [[title] for title in header])
-        return self.files[-1]
-
-    def _write(self, file: TextIO, columns: Sequence[Any]) -> None:
-        file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
-        file.flush()
-
-    def add_states(self, times: Any, states: Any, history: Sequence[Any]) -> None:
-        size = len(self.names)
-        numbers = [map(repr, column) for column in states.reshape(len(times) * size, -1).T.tolist()]
-        self._write(self.trajectory, [_seconds(times.repeat(size)), self.names.tolist() * len(times), *numbers])
-        scores = [["" if math.isnan(value) else repr(value) for value in column.tolist()] for column in history]
-        self._write(self.history, [_seconds(times), *scores])
-
-    def add_messages(self, messages: Any, fates: Any) -> None:
-        times = _seconds(messages[:, TIME])
-        if np.array_equal(messages[:, TIME], messages[:, ARRIVAL]):
-            arrivals = times
-        else:
-            arrivals = np.where(fates == DROPPED, "", np.array(_seconds(messages[:, ARRIVAL]), dtype=object)).tolist()
-        kinds = np.array([f"{cause},{fate}" for cause in CAUSES for fate in FATES], dtype=object)
-        ends = [self.names[messages[:, end]].tolist() for end in (SENDER, RECEIVER)]
-        sizes, which = np.unique(messages[:, BYTES], return_inverse=True)
-        sizes_text = np.array(list(map(str, sizes.tolist())), dtype=object)[which].tolist()
-        self._write(
-            self.log, [times, *ends, kinds[messages[:, CAUSE] * len(FATES) + fates].tolist(), arrivals, sizes_text]
-        )
-
-    def add_links(self, by_link: Any) -> None:
-        file = self._open("links", ["sender", "receiver", "sent", *FATES, "bytes"])
-        used = np.flatnonzero(by_link[:, :-1].any(axis=1))
-        if used.size:
-            counts = np.column_stack([by_link[used, :-1].sum(axis=1), by_link[used]]).T.tolist()
-            ends = [self.names[end].tolist() for end in np.divmod(used, len(self.names))]
-            self._write(file, [*ends, *(map(str, column) for column in counts)])
-
-    def close(self) -> None:
-        for file in self.files:
-            with contextlib.suppress(OSError):  # every write was flushed, and has reported its own failure
-                file.close()

@@ -7,11 +7,11 @@ import pytest
 
 from agent.core.links import CAUSES
 from optemu.report import figure
-from optemu.report.data import columns
 from optemu.report.data.steps import StepCounter
 from optemu.report.data.stored_run import StoredRun
 from optemu.report.data.thinning import kept, thin
 from optemu.report.data.timeline import Timeline
+from optemu.storage import columns
 from topology.generators import FAMILIES
 from topology.schedule import Cycle
 
@@ -43,7 +43,7 @@ def test_thinned_states_keep_the_range_of_each_node(stored, rows):
 
 @pytest.mark.parametrize("name", ["event", "setup", "zeno", "long"])
 def test_bins_and_steps_hold_every_message_once(stored, rows, monkeypatch, name):
-    monkeypatch.setattr(columns, "_ROWS", 37)
+    monkeypatch.setattr(columns, "_CELLS", 250)
     run, log = StoredRun(stored(name)), rows(stored(name) / "messages.csv")
     traffic, timed = run.traffic, [row for row in log if row["cause"] != "setup"]
     for cause, counts in traffic.counts.items():
@@ -52,7 +52,7 @@ def test_bins_and_steps_hold_every_message_once(stored, rows, monkeypatch, name)
             assert binned.tolist() == np.histogram(times, traffic.edges)[0].tolist()
     assert sum(counts.sum() for counts in traffic.counts.values()) == len(timed)
     assert traffic.lost.sum() == sum(step.lost for step in traffic.steps) == Counter(r["fate"] for r in log)["dropped"]
-    assert sum(step.by_node for step in traffic.steps).tolist() == run.summary["messages"]["by_node"]
+    assert sum(step.by_node for step in traffic.steps).tolist() == run.summary.messages.by_node
 
 
 def test_steady_sending_shows_no_stripes(stored):

@@ -136,7 +136,7 @@ def test_a_file_of_the_users_is_never_overwritten(copied, name):
 @pytest.mark.parametrize(
     ("name", "content", "complaint"),
     [
-        ("summary.json", '{"format": 1}', "'nodes' is missing"),
+        ("summary.json", '{"format": 1}', "missing required field `title`"),
         ("history.csv", "time,error,disagreement,drift,sent\n0,a,0,0,0\n", "history.csv: it cannot be read"),
         ("links.csv", "sender,receiver,sent,dropped,in_flight\nwho,_x,1,0,0\n", "links.csv: it does not agree"),
         ("links.csv", "sender,receiver,sent,dropped,in_flight\n_x,1\n", "differ in length"),

@@ -1,11 +1,11 @@
 """The steps of the time slider. They cover the run without gap or overlap, so their counts add up to the log's."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agent.numerics.values import SECOND
+from agent.numerics.values import SECOND, Floats, Ints
 from optemu.report.data.timeline import Timeline
 
 _ALL_LINKS, _SAMPLED_LINKS, _PEAKS = 2000, 500, 20
@@ -19,8 +19,8 @@ class Step:
     active: int  # links that are in force at the start or carry a message
     sent: int
     lost: int
-    by_node: Any  # messages sent
-    links: Any  # those to draw, in rows of (sender · nodes + receiver, in force, sent, lost)
+    by_node: Ints  # messages sent
+    links: Ints  # those to draw, in rows of (sender · nodes + receiver, in force, sent, lost)
 
 
 def drawn_links(count: int) -> int:
@@ -28,13 +28,13 @@ def drawn_links(count: int) -> int:
     return count if count <= _ALL_LINKS else _SAMPLED_LINKS
 
 
-def _summed(rows: Any) -> Any:
+def _summed(rows: Ints) -> Ints:
     """One row for each link."""
     codes, which = np.unique(rows[:, 0], return_inverse=True)
     return np.column_stack([codes, *(np.bincount(which, column, len(codes)) for column in rows.T[1:])]).astype(int)
 
 
-def _to_draw(rows: Any, most: int) -> Any:
+def _to_draw(rows: Ints, most: int) -> Ints:
     """The busiest links, those that lost most, and a scattering of the others that is the same at each step."""
     rank = (rows[:, 0] * 0.6180339887498949) % 1
     for counts in rows.T[2:]:
@@ -54,7 +54,7 @@ class StepCounter:
         self.current = -1  # the setup
         self.rows = [np.empty((0, 4), int)]
 
-    def add(self, times: Any, codes: Any, lost: Any) -> None:
+    def add(self, times: Floats, codes: Ints, lost: NDArray[np.bool_]) -> None:
         steps = np.searchsorted(self.edges[:-1], times, side="right") - 1
         rows = np.column_stack([codes, np.zeros_like(codes), np.ones_like(codes), lost])
         for step in np.unique(steps).tolist():

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from optemu.report.data.columns import Piece, pieces, whole
+from agent.numerics.values import Floats, Ints
 from optemu.report.data.thinning import stride_for, thin
-from optemu.report.data.timeline import Timeline, read_scenario, read_timeline
+from optemu.report.data.timeline import Timeline, read_timeline
 from optemu.report.data.traffic import Traffic, read_traffic
-from optemu.storage.folder import read_json
+from optemu.storage.columns import pieces, whole
+from optemu.storage.summary import read_summary
 
 MOST_PANELS = 4
 _MOST_POINTS = 1_500_000  # over all nodes and columns
@@ -22,60 +22,80 @@ _MOST_POINTS = 1_500_000  # over all nodes and columns
 class Curves:
     """One recorded column; both arrays have the shape (points, nodes)."""
 
-    times: Any
-    values: Any
+    times: Floats
+    values: Floats
     stride: int  # above 1 if thinned
+
+
+@dataclass(frozen=True)
+class History:
+    time: Floats
+    error: Floats
+    drift: Floats
+    sent: Floats
+
+
+@dataclass(frozen=True)
+class LinkCounts:
+    """An entry for each link that carried a message."""
+
+    sender: Ints
+    receiver: Ints
+    sent: Ints
+    dropped: Ints
+    in_flight: Ints
+
+    def __len__(self) -> int:
+        return len(self.sent)
 
 
 class StoredRun:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.summary = folder, read_json(folder / "summary.json")
-        self.names: list[str] = self.summary["nodes"]
-        self.sent: int = (self.summary["messages"] or {}).get("sent", 0)
+        self.folder, self.summary = folder, read_summary(folder)
+        self.names, counts = self.summary.nodes, self.summary.messages
+        self.sent = counts.sent if counts else 0
+        self.sent_in_setup = counts.by_cause.get("setup", 0) if counts else 0
         self.logged = (folder / "messages.csv").is_file()
-        recorded = dict(self.summary["columns"])
-        self.groups: dict[str, list[str]] = {
+        recorded = dict(self.summary.columns)
+        self.groups = {
             "states": recorded.pop("x"),
             "prices": recorded.pop("price", []),
             "internals": [column for columns in recorded.values() for column in columns],
         }
 
     @cached_property
-    def scenario(self) -> dict[str, Any]:
-        return read_scenario(self.folder)
-
-    @cached_property
     def timeline(self) -> Timeline:
-        return read_timeline(self.folder, self.scenario, self.summary)
+        return read_timeline(self.folder, self.summary)
 
     @cached_property
-    def history(self) -> Piece:
-        return whole(self.folder / "history.csv", ("time", "error", "disagreement", "drift", "sent"), {})
+    def history(self) -> History:
+        return History(*whole(self.folder / "history.csv", ("time", "error", "drift", "sent"))[0])
 
     @cached_property
-    def links(self) -> Piece:
-        ends = {"sender": self.names, "receiver": self.names}
-        return whole(self.folder / "links.csv", ("sent", "dropped", "in_flight"), ends)
+    def links(self) -> LinkCounts:
+        names = {"sender": self.names, "receiver": self.names}
+        counts, ends = whole(self.folder / "links.csv", ("sent", "dropped", "in_flight"), names)
+        return LinkCounts(*ends, *counts.astype(np.int64))
 
     @cached_property
     def traffic(self) -> Traffic:
-        return read_traffic(self.folder / "messages.csv", self.names, self.timeline, len(self.links["sent"]))
+        return read_traffic(self.folder / "messages.csv", self.names, self.timeline, len(self.links))
 
     @cached_property
     def curves(self) -> dict[str, Curves]:
         columns = [column for group in self.groups.values() for column in group[:MOST_PANELS]]
-        times = self.history["time"]
+        times = self.history.time
         stride = stride_for(len(times), min(1200, max(100, _MOST_POINTS // (len(self.names) * len(columns)))))
         positions, values = thin(self._states(columns, len(times)), stride)
         shape = (len(values), len(self.names), len(columns))
         positions, values = positions.reshape(shape), values.reshape(shape)
         return {name: Curves(times[positions[..., k]], values[..., k], stride) for k, name in enumerate(columns)}
 
-    def _states(self, columns: list[str], count: int) -> Iterator[Any]:
+    def _states(self, columns: list[str], count: int) -> Iterator[Floats]:
         """The first `count` recording times, in blocks of the shape (times, nodes, columns)."""
         size, rows = len(self.names), np.empty((0, len(columns)))
-        for piece in pieces(self.folder / "trajectory.csv", columns, {}):
-            rows = np.concatenate([rows, np.column_stack([piece[name] for name in columns])])
+        for numbers, _ in pieces(self.folder / "trajectory.csv", columns):
+            rows = np.concatenate([rows, numbers.T])
             complete = min(len(rows) // size, count)
             yield rows[: complete * size].reshape(complete, size, len(columns))
             rows, count = rows[complete * size :], count - complete

@@ -1,12 +1,13 @@
 """Fewer points, with every peak kept."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
+from agent.numerics.values import Floats, Ints
 
-def extremes(values: Any) -> Any:
+
+def extremes(values: Floats) -> Ints:
     """Along the first axis, where the least and the greatest value are, the earlier first."""
     missing = np.isnan(values)
     ends = np.where(missing, np.inf, values).argmin(axis=0), np.where(missing, -np.inf, values).argmax(axis=0)
@@ -18,14 +19,14 @@ def stride_for(count: int, points: int) -> int:
     return 1 if count <= points else -(-2 * count // points)
 
 
-def thin(blocks: Iterable[Any], stride: int) -> tuple[Any, Any]:
+def thin(blocks: Iterable[Floats], stride: int) -> tuple[Ints, Floats]:
     """The positions and values of the first sample, the last, and the extremes of each stretch of `stride`.
 
     The blocks follow each other along the first axis, and each series along the other axes is thinned by itself.
     """
     positions, values, start, pending, last = [], [], 0, None, None
 
-    def keep(stretch: Any, where: Any, offset: int) -> None:
+    def keep(stretch: Floats, where: Ints, offset: int) -> None:
         positions.append((where + offset).astype(np.int32))
         values.append(np.take_along_axis(stretch, where, axis=0))
 
@@ -47,7 +48,7 @@ def thin(blocks: Iterable[Any], stride: int) -> tuple[Any, Any]:
     return (np.concatenate(positions), np.concatenate(values)) if values else (np.empty(0, int), np.empty(0))
 
 
-def kept(values: Any, points: int = 2000) -> Any:
+def kept(values: Floats, points: int = 2000) -> Ints:
     """Which samples of one series to draw."""
     return thin([values], stride_for(len(values), points))[0]
 

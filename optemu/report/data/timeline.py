@@ -4,7 +4,6 @@ import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from agent.numerics.values import SECOND, nanoseconds
 from optemu.errors import Findings, InputError
@@ -12,6 +11,7 @@ from optemu.scenario import schema
 from optemu.scenario.graphs import read_schedule
 from optemu.scenario.nodes import Nodes
 from optemu.scenario.validation import Validator
+from optemu.storage.summary import Summary
 from topology.graph import Graph
 from topology.schedule import Schedule
 
@@ -36,29 +36,25 @@ class Timeline:
             time = -(-self.schedule.next_switch(time) // self.tick) * self.tick
 
 
-def read_scenario(folder: Path) -> dict[str, Any]:
+def read_timeline(folder: Path, summary: Summary) -> Timeline:
+    """It resolves neither the law nor the costs, which may be code that only their author has."""
     path = folder / "scenario.toml"
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8"))
+        scenario = tomllib.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: it cannot be read: {getattr(error, 'strerror', error)}") from None
-
-
-def read_timeline(folder: Path, scenario: dict[str, Any], summary: dict[str, Any]) -> Timeline:
-    """It resolves neither the law nor the costs, which may be code that only their author has."""
-    validator, findings = Validator({}), Findings(str(folder / "scenario.toml"))
+    validator, findings = Validator({}), Findings(str(path))
     topology = validator.table(schema.Topology, scenario.get("topology", {}), "topology.")
     findings.problems += validator.problems
-    roster = Nodes(names=tuple(summary["nodes"]))
-    schedule, _ = read_schedule(topology, scenario.get("seed", 0), roster, folder, findings)
+    schedule, _ = read_schedule(topology, scenario.get("seed", 0), Nodes(names=tuple(summary.nodes)), folder, findings)
     findings.raise_problems()
 
     def span(table: str, key: str) -> int:
-        return nanoseconds(summary["chosen"].get(f"{table}.{key}") or scenario[table].get(key) or 0)
+        return nanoseconds(summary.chosen.get(f"{table}.{key}") or scenario[table].get(key) or 0)
 
-    if summary["policy"] == "periodic":
+    if summary.policy == "periodic":
         tick = span("communication", "period")
     else:
-        tick = span("algorithm", "step") or (SECOND if summary["policy"] == "rounds" else 1)
-    end = max(summary["time"], summary["stopped"]["time"] if summary["stopped"] else 0)
+        tick = span("algorithm", "step") or (SECOND if summary.policy == "rounds" else 1)
+    end = max(summary.time, summary.stopped.time if summary.stopped else 0)
     return Timeline(schedule, tick, max(nanoseconds(end), 1))

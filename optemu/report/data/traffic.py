@@ -1,19 +1,19 @@
 """The message log, counted in one pass: by node and time for the raster, and by link and step for the slider."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from agent.core.links import CAUSES
-from agent.numerics.values import SECOND
+from agent.numerics.values import SECOND, Floats, Ints
 from coordinator.ledger import DROPPED, FATES
-from optemu.report.data.columns import Piece, pieces
 from optemu.report.data.steps import Step, StepCounter, drawn_links
 from optemu.report.data.thinning import round_width
 from optemu.report.data.timeline import Timeline
+from optemu.storage.columns import pieces
 
 MOST_MARKS, MOST_LANES = 8000, 60
 _BINS = 250
@@ -22,10 +22,10 @@ _STEP_BUDGET = 50_000  # links and nodes over the evenly spaced steps; as many a
 
 @dataclass(frozen=True)
 class Traffic:
-    edges: Any  # of the bins, in seconds; the last bin may be shorter
-    counts: dict[int, Any]  # for each cause that occurs from time 0 on, messages by (sender, bin)
-    lost: Any  # in each bin
-    marks: Any  # each distinct (time, sender, cause), or None if there are too many to tell apart
+    edges: Floats  # of the bins, in seconds; the last bin may be shorter
+    counts: dict[int, Ints]  # for each cause that occurs from time 0 on, messages by (sender, bin)
+    lost: Ints  # in each bin
+    marks: Floats | None  # each distinct (time, sender, cause), or None if there are too many to tell apart
     steps: list[Step]
 
 
@@ -37,35 +37,27 @@ def _step_starts(timeline: Timeline, links: int) -> list[int]:
     return sorted({*even, *islice(timeline.switches(), count)})
 
 
-def _bin_of(edges: Any, times: Any) -> Any:
-    """A run that was stopped may have sent at its very end, which belongs to the last bin."""
-    return np.searchsorted(edges[:-1], times, side="right") - 1
-
-
-def _add_marks(marks: Any, piece: Piece) -> Any:
-    fresh = np.column_stack([piece["time"], piece["sender"], piece["cause"]])
-    marks = np.unique(np.concatenate([marks, fresh]), axis=0)
-    return marks if len(marks) <= MOST_MARKS else None
-
-
 def read_traffic(path: Path, names: list[str], timeline: Timeline, links: int) -> Traffic:
     """`links` is how many were ever used. Without a log, the steps hold the links in force alone."""
     links = max(links, len(timeline.at(0)))
     width = round_width(timeline.end, _BINS, timeline.tick)
     edges = np.array([time / SECOND for time in (*range(0, timeline.end, width), timeline.end)])
-    counts: dict[int, Any] = {}
+    counts: dict[int, Ints] = {}
     lost = np.zeros(len(edges) - 1, int)
     marks = np.empty((0, 3)) if len(names) <= MOST_LANES else None
     counter = StepCounter(timeline, _step_starts(timeline, links), links)
-    for piece in pieces(path, ["time"], {"sender": names, "receiver": names, "cause": CAUSES, "fate": FATES}):
-        counter.add(piece["time"], piece["sender"] * len(names) + piece["receiver"], piece["fate"] == DROPPED)
-        piece = {name: column[piece["time"] >= 0] for name, column in piece.items()}
-        bins = _bin_of(edges, piece["time"])
-        np.add.at(lost, bins[piece["fate"] == DROPPED], 1)
-        for cause in np.unique(piece["cause"]).tolist():
+    words: dict[str, Sequence[str]] = {"sender": names, "receiver": names, "cause": CAUSES, "fate": FATES}
+    for (times,), codes in pieces(path, ["time"], words):
+        counter.add(times, codes[0] * len(names) + codes[1], codes[3] == DROPPED)
+        times, (senders, _, causes, fates) = times[times >= 0], codes[:, times >= 0]
+        # A run that was stopped may have sent at its very end, which belongs to the last bin.
+        bins = np.searchsorted(edges[:-1], times, side="right") - 1
+        np.add.at(lost, bins[fates == DROPPED], 1)
+        for cause in np.unique(causes).tolist():
             if cause not in counts:
                 counts[cause] = np.zeros((len(names), len(lost)), int)
-            which = piece["cause"] == cause
-            np.add.at(counts[cause], (piece["sender"][which], bins[which]), 1)
-        marks = None if marks is None else _add_marks(marks, piece)
+            np.add.at(counts[cause], (senders[causes == cause], bins[causes == cause]), 1)
+        if marks is not None:
+            marks = np.unique(np.concatenate([marks, np.column_stack([times, senders, causes])]), axis=0)
+            marks = marks if len(marks) <= MOST_MARKS else None
     return Traffic(edges, dict(sorted(counts.items())), lost, marks, counter.close())

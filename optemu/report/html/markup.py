@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 from optemu import __version__
 from optemu.report.plots import style
@@ -43,13 +42,13 @@ def asset(name: str) -> Html:
     return Html(files("optemu.report.html").joinpath(name).read_text(encoding="utf-8"))
 
 
-def data(name: str, value: Any) -> Html:
+def data(name: str, value: object) -> Html:
     """JSON for a script to read. Without "<", nothing in it can end its element."""
     text = json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return tag("script", Html(text), type="application/json", id=name)
 
 
-def number(value: Any, digits: int = 4) -> str:
+def number(value: object, digits: int = 4) -> str:
     if value is None or isinstance(value, bool):
         return {None: "–", True: "yes", False: "no"}[value]
     if isinstance(value, list):
@@ -59,7 +58,7 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def estimate(mean: float | None, interval: Sequence[Any] | None) -> Quantity | None:
+def estimate(mean: float | None, interval: Sequence[float | None] | None) -> Quantity | None:
     low, high = interval or (None, None)
     spread = f" ± {number((high - low) / 2, 2)}" if low is not None and high is not None and high > low else ""
     return None if mean is None else Quantity(number(mean, 3) + spread)

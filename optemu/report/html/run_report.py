@@ -15,6 +15,7 @@ from optemu.report.plots.run_plots import run_plots
 from optemu.report.plots.state_plots import on_grid
 from optemu.report.plots.subject import Plots, Subject
 from optemu.storage.folder import read_json
+from optemu.storage.summary import Summary
 
 _MOST_LINKS = 200
 _HEADLINES = {
@@ -26,87 +27,86 @@ _HEADLINES = {
 }
 
 
-def _headline(summary: dict[str, Any]) -> str:
-    if reached := summary["reached"]:
-        after = "" if reached["sent"] is None else f", after {reached['sent']:,} messages"
-        return f"Converged at {number(reached['time'], 6)} s{after}"
-    time = number((summary["stopped"] or summary)["time"], 6)
-    return _HEADLINES.get(summary["outcome"], "Converged by {} s").format(time)
+def _headline(summary: Summary) -> str:
+    if reached := summary.reached:
+        after = "" if reached.sent is None else f", after {reached.sent:,} messages"
+        return f"Converged at {number(reached.time, 6)} s{after}"
+    time = number((summary.stopped or summary).time, 6)
+    return _HEADLINES.get(summary.outcome, "Converged by {} s").format(time)
 
 
-def _sentences(summary: dict[str, Any]) -> Iterator[str]:
-    if summary["x"] is None:
+def _sentences(summary: Summary) -> Iterator[str]:
+    if summary.x is None:
         yield "The run ended before it recorded any state."
-    if summary["reached"]:
-        yield f"From then to the end, at {number(summary['time'], 6)} s, every recorded state is within the tolerance."
-    if test := summary["feasibility"]:
+    if summary.reached:
+        yield f"From then to the end, at {number(summary.time, 6)} s, every recorded state is within the tolerance."
+    if test := summary.feasibility:
         words = {True: "The total is feasible", False: "The total is infeasible", None: "The test has not settled"}
-        yield f"{words[test['feasible']]}: η = {number(test['eta'], 6)}, and feasible means from 0 to 1."
-    yield from summary["diagnosis"]
-    yield from (f"Warning: {warning}" for warning in summary["warnings"][:5])
+        yield f"{words[test.feasible]}: η = {number(test.eta, 6)}, and feasible means from 0 to 1."
+    yield from summary.diagnosis
+    yield from (f"Warning: {warning}" for warning in summary.warnings[:5])
 
 
-def _tiles(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
-    optimum, counts = summary["optimum"], summary["messages"]
-    yield "Final error", number(summary["error"], 3), f"tolerance {summary['tolerance']:g}"
-    yield "Cost", number(summary["cost"], 7), f"optimum {number(optimum['cost'], 7)}"
-    if optimum["price"]:
-        yield "Optimal price", number(optimum["price"], 6 if len(optimum["price"]) == 1 else 3), "computed centrally"
+def _tiles(summary: Summary) -> Iterator[tuple[str, str, str]]:
+    optimum, counts = summary.optimum, summary.messages
+    yield "Final error", number(summary.error, 3), f"tolerance {summary.tolerance:g}"
+    yield "Cost", number(summary.cost, 7), f"optimum {number(optimum.cost, 7)}"
+    if optimum.price:
+        yield "Optimal price", number(optimum.price, 6 if len(optimum.price) == 1 else 3), "computed centrally"
     if counts:
-        yield "Messages", number(counts["sent"]), f"{counts['bytes']:,} bytes"
-        if counts["dropped"]:
-            yield "Lost", number(counts["dropped"]), f"{100 * counts['dropped'] / counts['sent']:.3g}% of those sent"
-    if summary["drift"] is not None:
-        yield "Drift", number(summary["drift"], 3), "conserved sum"
+        yield "Messages", number(counts.sent), f"{counts.bytes:,} bytes"
+        if counts.dropped:
+            yield "Lost", number(counts.dropped), f"{100 * counts.dropped / counts.sent:.3g}% of those sent"
+    if summary.drift is not None:
+        yield "Drift", number(summary.drift, 3), "conserved sum"
 
 
 def _dispatch(run: StoredRun) -> Html:
     summary, amount = run.summary, "MW" if on_grid(run) else "x"
-    if not summary["units"]:
+    if not summary.units or not summary.x:
         return Html()
-    several = len({unit["resource"] for unit in summary["units"]}) > 1
+    several = len({unit.resource for unit in summary.units}) > 1
     rows = [
         [
             name,
-            None if unit["bus"] is None else str(unit["bus"]),
-            unit["resource"] if several else None,
+            None if unit.bus is None else str(unit.bus),
+            unit.resource if several else None,
             *(None if value is None else round(value, 6) for value in (x, best)),
-            *(unit[key] for key in ("lower", "upper", "marginal")),
+            *(unit.lower, unit.upper, unit.marginal),
         ]
-        for name, unit, (x,), (best,) in zip(
-            run.names, summary["units"], summary["x"], summary["optimum"]["x"], strict=True
-        )
+        for name, unit, (x,), (best,) in zip(run.names, summary.units, summary.x, summary.optimum.x, strict=True)
     ]
     headings = ["unit", "bus", "resource", amount, f"optimal {amount}", "lower", "upper", "marginal cost"]
     text = ""
-    if added := summary["regularize"]:
-        text = f"A curvature of {number(added['curvature'])} was added to {len(added['nodes']):,} of the costs. "
-        text += f"The final cost differs from the true optimum by {number(added['cost_gap'])}."
+    if added := summary.regularize:
+        text = f"A curvature of {number(added.curvature)} was added to {len(added.nodes):,} of the costs. "
+        text += f"The final cost differs from the true optimum by {number(added.cost_gap)}."
     return join([table(headings, rows, 7), text and note(text)])
 
 
 def _counts(run: StoredRun) -> Html:
-    counts, gaps = run.summary["messages"], run.summary["gaps"]
+    counts, gaps = run.summary.messages, run.summary.gaps
     if not counts:
         return Html()
+    fates = f"{counts.delivered:,} delivered + {counts.dropped:,} lost + {counts.in_flight:,} in flight"
     entries = {
-        "sent": "{sent:,} = {delivered:,} delivered + {dropped:,} lost + {in_flight:,} in flight".format(**counts),
-        "by cause": ", ".join(f"{count:,} {cause}" for cause, count in counts["by_cause"].items() if count) or "–",
-        "broadcasts": number(counts["broadcasts"]),
-        "control": f"{counts['control']:,} with the coordinator, counted apart",
+        "sent": f"{counts.sent:,} = {fates}",
+        "by cause": ", ".join(f"{count:,} {cause}" for cause, count in counts.by_cause.items() if count) or "–",
+        "broadcasts": number(counts.broadcasts),
+        "control": f"{counts.control:,} with the coordinator, counted apart",
     }
     if gaps:
-        entries["between events"] = f"at least {number(gaps['least'])} s, on average {number(gaps['mean'])} s"
+        entries["between events"] = f"at least {number(gaps.least)} s, on average {number(gaps.mean)} s"
     missing = "" if run.logged else note("This run kept no message log, so there is no picture of when nodes sent.")
     return join([markup.facts(entries), missing])
 
 
 def _links(run: StoredRun) -> Html:
-    links, total = run.links, len(run.links["sent"])
+    links, total = run.links, len(run.links)
     rows = [
-        [run.names[links["sender"][k]], run.names[links["receiver"][k]]]
-        + [int(links[key][k]) for key in ("sent", "dropped", "in_flight")]
-        for k in np.lexsort((-links["sent"], -links["dropped"]))[:_MOST_LINKS]
+        [run.names[links.sender[k]], run.names[links.receiver[k]]]
+        + [int(counts[k]) for counts in (links.sent, links.dropped, links.in_flight)]
+        for k in np.lexsort((-links.sent, -links.dropped))[:_MOST_LINKS]
     ]
     title = "Counts by link" + (f" (the {len(rows)} of {total:,} that lost or sent most)" if total > len(rows) else "")
     return folded(title, table(["sender", "receiver", "sent", "lost", "in flight"], rows)) if rows else Html()
@@ -145,20 +145,20 @@ def _conditions(folder: Path) -> Html:
 
 
 def _scenario(run: StoredRun) -> Html:
-    summary, wall = run.summary, run.summary["wall"]
+    summary, wall = run.summary, run.summary.wall
     entries = {
-        "engine": f"{summary['engine']}; {wall['start']:.2f} s to start, {wall['run']:.2f} s to run",
-        "digest": summary["digest"],
+        "engine": f"{summary.engine}; {wall.start:.2f} s to start, {wall.run:.2f} s to run",
+        "digest": summary.digest,
     }
-    if summary["chosen"]:
-        entries["chosen"] = ", ".join(f"{key} = {number(value, 6)}" for key, value in summary["chosen"].items())
-    remarks = [note(text) for text in (*summary["warnings"][5:], *summary["notes"])]
+    if summary.chosen:
+        entries["chosen"] = ", ".join(f"{key} = {number(value, 6)}" for key, value in summary.chosen.items())
+    remarks = [note(text) for text in (*summary.warnings[5:], *summary.notes)]
     return join([markup.facts(entries), *remarks, markup.scenario_listing(run.folder)])
 
 
 def _page(run: StoredRun, plots: Plots) -> str:
     summary, size = run.summary, len(run.names)
-    finding = markup.verdict(markup.tone(summary["outcome"]), _headline(summary), _sentences(summary), _tiles(summary))
+    finding = markup.verdict(markup.tone(summary.outcome), _headline(summary), _sentences(summary), _tiles(summary))
     internals = pictures(plots, "internals")
     sections = {
         "Convergence": join(
@@ -173,9 +173,9 @@ def _page(run: StoredRun, plots: Plots) -> str:
         "Conditions": _conditions(run.folder),
         "Scenario": _scenario(run),
     }
-    policy = "in rounds" if summary["policy"] == "rounds" else f"{summary['policy']} communication"
-    subtitle = f"{summary['law']} · {policy} · {markup.counted(size, 'node')}"
-    return markup.page(summary["title"] or summary["law"], subtitle, finding, sections)
+    policy = "in rounds" if summary.policy == "rounds" else f"{summary.policy} communication"
+    subtitle = f"{summary.law} · {policy} · {markup.counted(size, 'node')}"
+    return markup.page(summary.title or summary.law, subtitle, finding, sections)
 
 
 def run_report(folder: Path) -> Subject:

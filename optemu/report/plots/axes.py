@@ -1,23 +1,25 @@
 """Ways of drawing that several figures share."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
+from numpy.typing import ArrayLike
 
+from agent.numerics.values import Floats
 from optemu.report.data.thinning import round_width
 from optemu.report.plots import style
 
 _LARGEST = 1e100  # matplotlib's ticks overflow near the largest float
 
 
-def drawable(values: Any) -> Any:
-    values = np.asarray(values, dtype=float)
-    return np.where(np.isfinite(values), values.clip(-_LARGEST, _LARGEST), np.nan)
+def drawable(values: ArrayLike | Sequence[float | None] | Sequence[Sequence[float | None]] | None) -> Floats:
+    numbers = np.asarray(values, dtype=float)
+    return np.where(np.isfinite(numbers), numbers.clip(-_LARGEST, _LARGEST), np.nan)
 
 
 def label(name: str, most: int = 18) -> str:
@@ -25,19 +27,24 @@ def label(name: str, most: int = 18) -> str:
     return style.literal(name if len(name) <= most else f"{name[: most - most // 2 - 1]}…{name[-(most // 2) :]}")
 
 
-def pen(position: int) -> dict[str, Any]:
+class Pen(TypedDict):
+    color: str
+    linestyle: str
+
+
+def pen(position: int) -> Pen:
     """Colour and dashes for one of several lines."""
     turn, colour = divmod(position, len(style.PALETTE))
     return {"color": style.PALETTE[colour], "linestyle": style.DASHES[turn % len(style.DASHES)]}
 
 
-def log_floor(series: Sequence[Any], fallback: float) -> float:
+def log_floor(series: Sequence[Floats], fallback: float) -> float:
     """Where a log scale shows an exact 0: a decade below everything else."""
     least = min([fallback, *(np.min(values, where=values > 0, initial=np.inf) for values in series)])
     return max(10.0 ** np.floor(np.log10(least) - 1), 1e-300)
 
 
-def log_line(axes: Axes, x: Any, y: Any, floor: float, **look: Any) -> None:
+def log_line(axes: Axes, x: Floats, y: Floats, floor: float, **look: Any) -> None:
     y = drawable(y)
     axes.set_yscale("log")
     look.setdefault("marker", "o" if len(y) == 1 else "")

@@ -1,12 +1,11 @@
 """Figures of what crossed the links: who sent when and why, and what each link carried and lost."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgb
 
 from agent.core.links import CAUSES
+from agent.numerics.values import Floats, Ints
 from optemu.report.data.stored_run import StoredRun
 from optemu.report.plots import style
 from optemu.report.plots.axes import count_axis, label, legend_above, name_axis
@@ -32,7 +31,7 @@ def _group(size: int) -> int:
     return -(-size // _MOST_CELLS)
 
 
-def _shade(axes: Axes, counts: Any, extent: Any, colour: str, meaning: str) -> None:
+def _shade(axes: Axes, counts: Ints, extent: tuple[float, float, float, float], colour: str, meaning: str) -> None:
     """White is for 0 alone, so that a single message shows."""
     full = np.array(to_rgb(colour))
     shades = LinearSegmentedColormap.from_list("counts", [0.85 + 0.15 * full, 0.45 + 0.55 * full, 0.85 * full])
@@ -55,17 +54,19 @@ def _per_bin(run: StoredRun) -> str:
     return f"messages\nper {run.traffic.edges[1]:.4g} s"
 
 
-def draw_marks(axes: Axes, run: StoredRun, most_names: int) -> None:
+def draw_marks(axes: Axes, run: StoredRun, marks: Floats, most_names: int) -> None:
     """A stroke for each send. Each cause has its own lane in the node's row, so that none hides another."""
-    marks, counts = run.traffic.marks, run.traffic.counts
+    counts = run.traffic.counts
     lanes = [cause for cause in counts if CAUSES[cause] != "start"]
     for cause in counts:
         times, nodes, _ = marks[marks[:, 2] == cause].T
         height = 0.76 / len(lanes) if cause in lanes else 0.76
         tops = nodes - 0.38 + (lanes.index(cause) * height if cause in lanes else 0)
         strokes = np.column_stack([tops, tops + height, tops * np.nan]).ravel()
-        look: Any = {"lw": 0.7 if cause in lanes else 1.6, "solid_capstyle": "butt", "clip_on": False, "zorder": 3}
-        axes.plot(times.repeat(3), strokes, color=_colour(cause), label=CAUSES[cause], **look)
+        axes.plot(
+            times.repeat(3), strokes, color=_colour(cause), label=CAUSES[cause], lw=0.7 if cause in lanes else 1.6,
+            solid_capstyle="butt", clip_on=False, zorder=3,
+        )  # fmt: skip
     _node_rows(axes, run, most_names)
     axes.grid(False)
     axes.set_yticks(np.arange(len(run.names) - 1) + 0.5, minor=True)
@@ -73,7 +74,7 @@ def draw_marks(axes: Axes, run: StoredRun, most_names: int) -> None:
     axes.grid(True, which="minor", axis="y")
 
 
-def draw_bins(axes: Axes, run: StoredRun, counts: Any, colour: str, most_names: int) -> None:
+def draw_bins(axes: Axes, run: StoredRun, counts: Ints, colour: str, most_names: int) -> None:
     group = _group(len(counts))
     rows = np.maximum.reduceat(counts, np.arange(0, len(counts), group))
     extent = (0, run.traffic.edges[1] * rows.shape[1], len(rows) * group - 0.5, -0.5)
@@ -103,8 +104,8 @@ def sends_plot(run: StoredRun) -> Plot:
         grid = figure.subplots(1 + len(heights), sharex=True, height_ratios=[0.9, *heights], squeeze=False)
         totals, *panels = grid[:, 0]
         _draw_totals(totals, run)
-        if exact:
-            draw_marks(panels[0], run, 30)
+        if traffic.marks is not None:
+            draw_marks(panels[0], run, traffic.marks, 30)
         else:
             for axes, (cause, counts) in zip(panels, traffic.counts.items(), strict=True):
                 draw_bins(axes, run, counts, _colour(cause), 10)
@@ -121,7 +122,7 @@ def sends_plot(run: StoredRun) -> Plot:
         caption += " Below, each node's messages in the same bins, since there are too many to draw one by one."
     if _group(size) > 1:
         caption += f" A row stands for {_group(size)} nodes and shows the busiest of them."
-    if setup := run.summary["messages"]["by_cause"].get("setup"):
+    if setup := run.sent_in_setup:
         caption += f" The {setup:,} setup messages came before time 0 and are not drawn."
     return Plot(figure, "Sends", caption)
 
@@ -130,12 +131,12 @@ def _link_bars(run: StoredRun) -> Plot:
     links = run.links
     names = [
         f"{label(run.names[a], 14)} → {label(run.names[b], 14)}"
-        for a, b in zip(links["sender"], links["receiver"], strict=True)
+        for a, b in zip(links.sender, links.receiver, strict=True)
     ]
     fates = {
-        "delivered": (links["sent"] - links["dropped"] - links["in_flight"], style.BLUE),
-        "lost": (links["dropped"], style.VERMILION),
-        "in flight at the end": (links["in_flight"], style.GREY),
+        "delivered": (links.sent - links.dropped - links.in_flight, style.BLUE),
+        "lost": (links.dropped, style.VERMILION),
+        "in flight at the end": (links.in_flight, style.GREY),
     }
     room = 95 // max(len(names), 6)  # letters under one bar
     if max(map(len, names)) > room and all(len(end) + 2 <= room for name in names for end in name.split(" → ")):
@@ -158,19 +159,21 @@ def _link_bars(run: StoredRun) -> Plot:
 
 def links_plot(run: StoredRun) -> Plot:
     links, size, group = run.links, len(run.names), _group(len(run.names))
-    if len(links["sent"]) <= _MOST_BARS:
+    if len(links) <= _MOST_BARS:
         return _link_bars(run)
-    panels = [("sent", "messages sent", style.BLUE), ("dropped", "messages lost", style.VERMILION)]
-    panels, cells = panels if links["dropped"].any() else panels[:1], -(-size // group)
+    panels = [(links.sent, "messages sent", style.BLUE), (links.dropped, "messages lost", style.VERMILION)]
+    panels, cells = panels if links.dropped.any() else panels[:1], -(-size // group)
     with style.paper(style.PAGE if len(panels) > 1 else 4.4, 3.1 if len(panels) > 1 else 3.6) as figure:
-        for axes, (key, meaning, colour) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
-            counts = np.zeros((cells, cells))
-            np.maximum.at(counts, (links["sender"] // group, links["receiver"] // group), links[key])
+        for axes, (by_link, meaning, colour) in zip(
+            figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+        ):
+            counts = np.zeros((cells, cells), int)
+            np.maximum.at(counts, (links.sender // group, links.receiver // group), by_link)
             _shade(axes, counts, (-0.5, cells * group - 0.5, cells * group - 0.5, -0.5), colour, meaning)
             name_axis(axes.xaxis, run.names, 10)
             name_axis(axes.yaxis, run.names, 10)
             axes.set(xlabel="receiver", ylabel="sender", xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5))
-    caption = f"A cell for each of the {len(links['sent']):,} links that carried a message."
+    caption = f"A cell for each of the {len(links):,} links that carried a message."
     if group > 1:
         caption = f"Binned: a cell stands for {group} senders and {group} receivers, and shows their greatest count."
     return Plot(figure, "Messages by link", caption + " No message was lost." * (len(panels) == 1))

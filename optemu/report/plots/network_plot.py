@@ -1,13 +1,13 @@
 """Where the nodes go in a drawing, and the schedule's graphs as a figure."""
 
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import FancyArrowPatch
 
+from agent.numerics.values import Floats
 from optemu.report.data.stored_run import StoredRun
 from optemu.report.plots import style
 from optemu.report.plots.axes import label
@@ -18,7 +18,7 @@ from topology.schedule import Cycle, Schedule
 _MOST_GRAPHS, _MOST_ARROWS, _MOST_LABELS = 6, 120, 30
 
 
-def positions(schedule: Schedule) -> Any:
+def positions(schedule: Schedule) -> Floats:
     """Within the unit square about 0. Sparse networks show their shape; all others go clockwise on a circle."""
     size = schedule.size
     if isinstance(schedule, Cycle) and 12 < size <= 250 and sum(map(len, schedule.graphs)) <= 6 * size:
@@ -33,18 +33,21 @@ def positions(schedule: Schedule) -> Any:
     return np.column_stack([np.sin(angles), np.cos(angles)]) * (size > 1)
 
 
-def _draw(axes: Axes, graph: Graph, places: Any, names: list[str]) -> None:
+def _draw(axes: Axes, graph: Graph, places: Floats, names: list[str]) -> None:
     named = len(names) <= _MOST_LABELS
     inside = named and max(map(len, names)) <= 3
     radius = (8 if len(names) <= 12 else 6) if inside else float(np.clip(100 / len(names), 0.8, 3.5))
-    ends: Any = np.stack([places[graph.senders], places[graph.receivers]], axis=1)
+    ends = np.stack([places[graph.senders], places[graph.receivers]], axis=1)
     if len(graph) <= _MOST_ARROWS:
-        look: Any = {"shrinkA": radius, "shrinkB": radius, "mutation_scale": 7, "lw": 0.7, "color": style.BLUE}
         for start, end in ends:
-            axes.add_patch(FancyArrowPatch(start, end, arrowstyle="-|>", connectionstyle="arc3,rad=0.1", **look))
+            arrow = FancyArrowPatch(
+                start, end, arrowstyle="-|>", connectionstyle="arc3,rad=0.1", shrinkA=radius, shrinkB=radius,
+                mutation_scale=7, lw=0.7, color=style.BLUE,
+            )  # fmt: skip
+            axes.add_patch(arrow)
     else:
         alpha = float(np.clip(300 / len(graph), 0.02, 0.8))
-        axes.add_collection(LineCollection(ends, colors=style.BLUE, lw=0.4, alpha=alpha, rasterized=True))
+        axes.add_collection(LineCollection(list(ends), colors=style.BLUE, lw=0.4, alpha=alpha, rasterized=True))
     axes.plot(*places.T, "o", ms=2 * radius, mfc="white" if inside else style.INK, mec=style.INK, mew=0.7 * inside)
     for name, place in zip(names if named else (), places, strict=False):
         shift = (0, 0) if inside else (0, 9 if place[1] >= 0 else -9)

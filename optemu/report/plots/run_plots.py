@@ -13,7 +13,7 @@ from optemu.report.plots.subject import Plot, Plots
 
 
 def _has_sends(run: StoredRun) -> bool:
-    return run.logged and run.sent > 0 and run.sent > run.summary["messages"]["by_cause"].get("setup", 0)
+    return run.logged and run.sent > run.sent_in_setup
 
 
 def _overview(run: StoredRun) -> Plot:
@@ -30,7 +30,7 @@ def _overview(run: StoredRun) -> Plot:
                 counts = sum(run.traffic.counts.values(), np.zeros((len(run.names), len(run.traffic.lost)), int))
                 message_plots.draw_bins(panels[1, 0], run, counts, style.BLUE, 10)
             else:
-                message_plots.draw_marks(panels[1, 0], run, 10)
+                message_plots.draw_marks(panels[1, 0], run, run.traffic.marks, 10)
                 panels[1, 0].legend(
                     loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, handlelength=0.8,
                     columnspacing=1, handletextpad=0.4,
@@ -40,20 +40,20 @@ def _overview(run: StoredRun) -> Plot:
 
 
 def run_plots(run: StoredRun) -> Plots:
-    recorded = len(run.history["time"]) > 0
-    reached = (run.summary["reached"] or {}).get("time", 0)
+    recorded = len(run.history.time) > 0
+    reached = run.summary.reached.time if run.summary.reached else 0
     offered: dict[str, tuple[object, Callable[[StoredRun], Plot]]] = {
         "overview": (recorded, _overview),
         **{
             group: (recorded and columns, partial(state_plots.group_plot, group=group))
             for group, columns in run.groups.items()
         },
-        "transient": (0 < reached < run.summary["time"] / 4, state_plots.transient_plot),
+        "transient": (0 < reached < run.summary.time / 4, partial(state_plots.transient_plot, until=1.1 * reached)),
         "error": (recorded, state_plots.error_plot),
-        "drift": (np.isfinite(run.history["drift"]).any(), state_plots.drift_plot),
-        "dispatch": (run.summary["units"], state_plots.dispatch_plot),
+        "drift": (np.isfinite(run.history.drift).any(), state_plots.drift_plot),
+        "dispatch": (run.summary.units, state_plots.dispatch_plot),
         "sends": (_has_sends(run), message_plots.sends_plot),
-        "links": (len(run.links["sent"]), message_plots.links_plot),
+        "links": (len(run.links), message_plots.links_plot),
         "network": (True, network_plot),
     }
     return {name: cache(partial(draw, run)) for name, (applies, draw) in offered.items() if applies}

@@ -1,11 +1,10 @@
 """Figures of what the nodes held: states, prices, the error, the drift and the dispatch."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from agent.numerics.values import Floats
 from optemu.report.data.stored_run import MOST_PANELS, StoredRun
 from optemu.report.data.thinning import kept
 from optemu.report.plots import style
@@ -21,14 +20,14 @@ _HEADINGS = {
 _THINNED = " The curves are thinned: each short stretch keeps its least and its greatest sample, so no peak is lost."
 
 
-def _targets(run: StoredRun, column: str) -> Any:
+def _targets(run: StoredRun, column: str) -> Floats:
     """The optimal values of a column: one for each node, one for all, or none."""
-    optimum, states, prices = run.summary["optimum"], run.groups["states"], run.groups["prices"]
+    optimum, states, prices = run.summary.optimum, run.groups["states"], run.groups["prices"]
     if column in states:
-        values = np.array(optimum["x"], dtype=float)[:, states.index(column)]
+        values = np.array(optimum.x, dtype=float)[:, states.index(column)]
         return values if np.ptp(values) else values[:1]
-    if column in prices and len(optimum["price"] or ()) == len(prices):
-        return np.array([optimum["price"][prices.index(column)]], dtype=float)
+    if column in prices and optimum.price and len(optimum.price) == len(prices):
+        return np.array([optimum.price[prices.index(column)]], dtype=float)
     return np.empty(0)
 
 
@@ -40,10 +39,12 @@ def draw_column(axes: Axes, run: StoredRun, column: str) -> None:
         # Smooth curves simplify to a few points, but jagged ones would take megabytes as vectors.
         jagged = ((slopes[1:] * slopes[:-1] < 0) & (np.abs(slopes[1:]) > 1e-3 * np.ptp(values))).sum() > 1500
         for k, name in enumerate(run.names):
-            look: Any = pen(k) | {"marker": "o" if len(values) == 1 else "", "lw": 1.0, "rasterized": bool(jagged)}
-            axes.plot(curves.times[:, k], values[:, k], label=label(name) if size <= MOST_NAMED else None, **look)
+            axes.plot(
+                curves.times[:, k], values[:, k], label=label(name) if size <= MOST_NAMED else None, lw=1.0,
+                marker="o" if len(values) == 1 else "", rasterized=bool(jagged), **pen(k),
+            )  # fmt: skip
     else:
-        lines: Any = np.stack([curves.times.T, values.T], axis=2)
+        lines = list(np.stack([curves.times.T, values.T], axis=2))
         alpha = float(np.clip(12 / size**0.5, 0.5, 0.9))
         axes.add_collection(LineCollection(lines, colors=style.PALETTE, lw=0.6, alpha=alpha, rasterized=True))
         axes.autoscale_view()
@@ -58,7 +59,7 @@ def draw_column(axes: Axes, run: StoredRun, column: str) -> None:
             label="optimum", rasterized=True,
         )  # fmt: skip
     first, last = (np.nanmax(np.abs(part), initial=0) for part in (values[:1], values))
-    if run.summary["outcome"] == "diverged" and last > 1e3 * (usual := max(first, *np.abs(targets), 1)):
+    if run.summary.outcome == "diverged" and last > 1e3 * (usual := max(first, *np.abs(targets), 1)):
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=max(np.log10(last) / 6, 1))
         axes.yaxis.get_major_locator().set_params(numticks=9)  # type: ignore[call-arg]
     axes.margins(x=0)
@@ -66,7 +67,7 @@ def draw_column(axes: Axes, run: StoredRun, column: str) -> None:
 
 
 def on_grid(run: StoredRun) -> bool:
-    return any(unit["bus"] is not None for unit in run.summary["units"] or ())
+    return any(unit.bus is not None for unit in run.summary.units or ())
 
 
 def group_plot(run: StoredRun, group: str) -> Plot:
@@ -80,15 +81,15 @@ def group_plot(run: StoredRun, group: str) -> Plot:
         legend_above(figure, panels, 9)
     if targets := len(_targets(run, columns[0])):
         caption += f" The optimum is {'dotted' if targets <= MOST_NAMED else 'marked at the right edge'}."
-        if group == "states" and not run.summary["optimum"]["unique"]:
+        if group == "states" and not run.summary.optimum.unique:
             caption += " It is one of many, and the error is the distance to the nearest."
     if len(columns) < len(run.groups[group]):
         caption += f" These are the first {len(columns)} of {len(run.groups[group])}; trajectory.csv has them all."
     return Plot(figure, title, caption + _THINNED * (run.curves[columns[0]].stride > 1))
 
 
-def transient_plot(run: StoredRun) -> Plot:
-    columns, until = run.groups["states"][:1] + run.groups["prices"][:1], 1.1 * run.summary["reached"]["time"]
+def transient_plot(run: StoredRun, until: float) -> Plot:
+    columns = run.groups["states"][:1] + run.groups["prices"][:1]
     with style.paper(height=2.7) as figure:
         panels = figure.subplots(1, len(columns), squeeze=False)[0]
         for axes, column in zip(panels, columns, strict=True):
@@ -101,13 +102,15 @@ def transient_plot(run: StoredRun) -> Plot:
 
 def draw_error(axes: Axes, run: StoredRun, against: str) -> None:
     """`against` is "time" or "sent"."""
-    history, tolerance, reached = run.history, run.summary["tolerance"], run.summary["reached"]
-    shown = kept(history["error"])
-    floor = log_floor([history["error"]], tolerance)
-    log_line(axes, history[against][shown], history["error"][shown], floor, color=style.BLUE, label="error")
+    history, tolerance, reached = run.history, run.summary.tolerance, run.summary.reached
+    shown = kept(history.error)
+    floor = log_floor([history.error], tolerance)
+    log_line(axes, getattr(history, against)[shown], history.error[shown], floor, color=style.BLUE, label="error")
     axes.axhline(tolerance, color=style.GREY, ls="--", lw=0.8, label="tolerance")
     if reached:
-        axes.plot(reached[against], tolerance, "o", color=style.VERMILION, label="reached", clip_on=False, zorder=4)
+        axes.plot(
+            getattr(reached, against), tolerance, "o", color=style.VERMILION, label="reached", clip_on=False, zorder=4
+        )
     if against == "sent":
         count_axis(axes.xaxis)
     axes.margins(x=0)
@@ -121,31 +124,31 @@ def error_plot(run: StoredRun) -> Plot:
             draw_error(axes, run, against)
             axes.label_outer()
         legend_above(figure, panels)
-    errors = run.history["error"]
+    errors = run.history.error
     caption = "The largest distance of any node's x from the optimum, on a log scale."
     caption += " Triangles below all other values mark an error of exactly 0." * bool((errors == 0).any())
     return Plot(figure, "Error", caption + _THINNED * (len(kept(errors)) < len(errors)))
 
 
 def drift_plot(run: StoredRun) -> Plot:
-    drift = run.history["drift"]
+    drift = run.history.drift
     shown = kept(drift)
     with style.paper(height=1.9) as figure:
         axes = figure.subplots()
-        look: Any = {"marker": "o" if len(shown) == 1 else "", "clip_on": False, "zorder": 3}
-        axes.plot(run.history["time"][shown], drawable(drift[shown]), color=style.PURPLE, **look)
+        times, marker = run.history.time[shown], "o" if len(shown) == 1 else ""
+        axes.plot(times, drawable(drift[shown]), color=style.PURPLE, marker=marker, clip_on=False, zorder=3)
         axes.margins(x=0)
         axes.set(xlabel="time (s)", ylabel="drift", ylim=(0, None))
     caption = "How far the sum that the law conserves has moved. A lasting drift moves the point that the nodes reach."
-    scale = np.abs(drawable(run.summary["optimum"]["x"])).sum()
+    scale = np.abs(drawable(run.summary.optimum.x)).sum()
     caption += " Here it is only rounding." * bool(0 < np.nanmax(drift) < 1e-12 * max(scale, 10))
     return Plot(figure, "Drift", caption + _THINNED * (len(shown) < len(drift)))
 
 
 def dispatch_plot(run: StoredRun) -> Plot:
     summary, places = run.summary, np.arange(len(run.names))
-    x, best = drawable(summary["x"])[:, 0], drawable(summary["optimum"]["x"])[:, 0]
-    lower, upper = (drawable([unit[key] for unit in summary["units"]]) for key in ("lower", "upper"))
+    x, best = drawable(summary.x)[:, 0], drawable(summary.optimum.x)[:, 0]
+    lower, upper = drawable([[unit.lower, unit.upper] for unit in summary.units or ()]).T
     size, many = float(np.clip(200 / len(x), 1.5, 6)), len(x) > 200
     with style.paper(height=2.6) as figure:
         axes = figure.subplots()

@@ -32,7 +32,8 @@ MAKER = "optemu figure"  # in each file's metadata
 # matplotlib's own font has no Chinese, Japanese or Korean, so it borrows them from these where they are installed.
 _FALLBACKS = {"Noto Sans CJK JP", "WenQuanYi Zen Hei", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS"}
 
-_SETTINGS: dict[Any, Any] = {
+Settings = dict[Any, Any]  # as matplotlib takes them
+_SETTINGS: Settings = {
     "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -60,7 +61,7 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": "optemu",
 }
-_METADATA: dict[str, Any] = {
+_METADATA: dict[str, dict[str, str | None]] = {
     "pdf": {"Creator": MAKER, "CreationDate": None},
     "svg": {"Creator": MAKER, "Date": None},
     "png": {"Software": MAKER},
@@ -74,7 +75,7 @@ class PaperFigure(Figure):
 
 
 @contextmanager
-def styled(extra: dict[Any, Any] | None = None) -> Iterator[None]:
+def styled(extra: Settings | None = None) -> Iterator[None]:
     """optemu's matplotlib settings, for the length of the block."""
     with matplotlib.style.context(["default", _SETTINGS | (extra or {})]):
         yield
@@ -93,7 +94,7 @@ def literal(text: str) -> str:
     return "\u200b" + text if text.startswith("_") else text
 
 
-def render(figure: Figure, kind: str, dpi: float = 300, extra: dict[Any, Any] | None = None) -> bytes:
+def render(figure: Figure, kind: str, dpi: float = 300, extra: Settings | None = None) -> bytes:
     """The figure as a file of that kind. The same figure gives the same bytes."""
     buffer = io.BytesIO()
     with styled(extra), warnings.catch_warnings():

@@ -1,0 +1,76 @@
+"""The CSV files of a run, written as it goes."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from agent.core.links import CAUSES
+from agent.numerics.values import Floats, Ints
+from coordinator.ledger import DROPPED, FATES
+from coordinator.stage import ARRIVAL, BYTES, CAUSE, RECEIVER, SENDER, TIME
+from optemu.storage.decimals import float_rows, integers, seconds
+from optemu.storage.folder import cell
+
+_NUMBERS = 2**15  # formatted at once; it bounds the memory that their text takes
+_KINDS = np.array([f"{cause},{fate}".encode() for cause in CAUSES for fate in FATES], dtype=object)
+
+
+class Tables:
+    def __init__(self, folder: Path, names: Sequence[str], columns: Sequence[str], log: bool) -> None:
+        self.folder = folder
+        self.names = np.array([cell(name).encode() for name in names], dtype=object)
+        self.files: list[BinaryIO] = []
+        self.trajectory = self._open("trajectory", ["time", "node", *map(cell, columns)])
+        self.history = self._open("history", ["time", "error", "disagreement", "drift", "sent", "bytes"])
+        if log:
+            self.log = self._open("messages", ["time", "sender", "receiver", "cause", "fate", "arrival", "bytes"])
+
+    def _open(self, name: str, header: Sequence[str]) -> BinaryIO:
+        self.files.append((self.folder / f"{name}.csv").open("wb"))
+        _write(self.files[-1], *([title.encode()] for title in header))
+        return self.files[-1]
+
+    def add_states(self, times: Ints, states: Floats) -> None:
+        """`states` has the shape (times, nodes, columns)."""
+        step = max(_NUMBERS // states[0].size, 1)
+        for start in range(0, len(times), step):
+            some, rows = times[start : start + step], states[start : start + step].reshape(-1, states.shape[2])
+            _write(
+                self.trajectory,
+                seconds(some.repeat(len(self.names))),
+                self.names.tolist() * len(some),
+                float_rows(rows),
+            )
+
+    def add_history(self, times: Ints, scores: Floats, counts: Sequence[Ints] | None) -> None:
+        """`scores` has rows of error, disagreement and drift. `counts` are the messages and bytes, if there are any."""
+        numbers = [row.replace(b"nan", b"") for row in float_rows(scores)]
+        _write(self.history, seconds(times), numbers, *(map(integers, counts) if counts else [[b","] * len(times)]))
+
+    def add_messages(self, messages: Ints, fates: Ints) -> None:
+        arrivals = times = seconds(messages[:, TIME])
+        if not np.array_equal(messages[:, TIME], messages[:, ARRIVAL]):
+            arrivals = np.where(fates == DROPPED, b"", np.array(seconds(messages[:, ARRIVAL]), dtype=object)).tolist()
+        ends = [self.names[messages[:, end]].tolist() for end in (SENDER, RECEIVER)]
+        kinds = _KINDS[messages[:, CAUSE] * len(FATES) + fates].tolist()
+        _write(self.log, times, *ends, kinds, arrivals, integers(messages[:, BYTES]))
+
+    def add_links(self, by_link: Ints) -> None:
+        file = self._open("links", ["sender", "receiver", "sent", *FATES, "bytes"])
+        used = np.flatnonzero(by_link[:, :-1].any(axis=1))
+        if used.size:
+            ends = [self.names[end].tolist() for end in np.divmod(used, len(self.names))]
+            _write(file, *ends, integers(by_link[used, :-1].sum(axis=1)), *map(integers, by_link[used].T))
+
+    def close(self) -> None:
+        for file in self.files:
+            with contextlib.suppress(OSError):  # every write was flushed, and has reported its own failure
+                file.close()
+
+
+def _write(file: BinaryIO, *columns: Sequence[bytes]) -> None:
+    file.write(b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n")
+    file.flush()
