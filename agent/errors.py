@@ -1,12 +1,26 @@
-"""An exception from a law, a trigger or a cost, in one line."""
+"""Mistakes in a law, a trigger or a cost, each in one line."""
 
+import reprlib
 import sysconfig
 import traceback
 from pathlib import Path
 
 
+class Mistake(Exception):
+    """A law or a trigger has not kept to its interface. The text says it all."""
+
+
+def misreturned(method: str, result: object, expected: str) -> Mistake:
+    """`method` is such as "my-law.update"."""
+    found = "None (is a `return` missing?)" if result is None else reprlib.repr(result)
+    count = f"{len(result)} value{'s' * (len(result) != 1)}, " if isinstance(result, tuple | list) else ""
+    return Mistake(f"{method} returned {count}{found}; expected {expected}")
+
+
 def describe(error: BaseException) -> str:
     """Its type and text, and the innermost line of the user's own code that led to it."""
+    if isinstance(error, Mistake):
+        return str(error)
     ours = [Path(__file__).parents[1] / package for package in ("agent", "coordinator", "optemu", "topology")]
     foreign = (
         *map(str, ours),

@@ -102,7 +102,8 @@ class NodeEngine(Engine):
         messages = np.insert(rows, SENDER, senders, axis=1)
         messages = messages[np.lexsort((messages[:, RECEIVER], senders, messages[:, TIME]))]
         self._audit(messages, reports)
-        batch = Batch(times, samples.transpose(1, 0, 2), messages, quiet=min(report.quiet for report in reports))
+        warnings = tuple(dict.fromkeys(text for report in reports for text in report.warnings))
+        batch = Batch(times, samples.transpose(1, 0, 2), messages, None, min(r.quiet for r in reports), warnings)
         diverged, node = min((report.diverged, node) for node, report in enumerate(reports))
         return batch.diverging() if diverged == NEVER else batch.diverging(diverged, node)
 

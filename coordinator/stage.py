@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.core.spec import Spec, Timing
-from agent.numerics.values import BOUND
+from agent.numerics.values import BOUND, Floats, Ints
 from topology.schedule import Schedule
 
 TIME, SENDER, RECEIVER, CAUSE, ARRIVAL, BYTES = range(6)
@@ -24,6 +22,7 @@ class Stage:
     specs: Sequence[Spec]
     schedule: Schedule
     patience: int = 0  # stop once every node has been quiet for this many rounds; 0 for never
+    window: int = 0  # the rounds or periods in each batch; 0 leaves it to the coordinator
     max_rate: float = 0.0  # events a second at one node, past which the run is Zeno
     kappa: float = 0.0  # of the central trigger, like `floor`
     floor: float = 0.0
@@ -51,7 +50,7 @@ class Failure(Exception):
         self.reason, self.node = reason, node
 
 
-def no_messages() -> NDArray[np.int64]:
+def no_messages() -> Ints:
     return np.empty((0, 6), dtype=np.int64)
 
 
@@ -59,11 +58,12 @@ def no_messages() -> NDArray[np.int64]:
 class Batch:
     """Everything that happened from the previous batch until `times[-1]`, that instant itself excluded."""
 
-    times: NDArray[np.int64]  # the recording times, and then the batch's end, which may repeat the last of them
-    samples: NDArray[Any]  # (times, nodes, values): what the law reports, then what it conserves
-    messages: NDArray[np.int64] = field(default_factory=no_messages)  # by time, sender and receiver
+    times: Ints  # the recording times, and then the batch's end, which may repeat the last of them
+    samples: Floats  # (times, nodes, values): what the law reports, then what it conserves
+    messages: Ints = field(default_factory=no_messages)  # by time, sender and receiver
     ending: Ending | None = None
     quiet: int = 0
+    warnings: tuple[str, ...] = ()  # from the nodes; a later batch may repeat one
 
     @property
     def until(self) -> int:
@@ -90,6 +90,5 @@ class Batch:
         )
 
 
-def batch_times(timing: Timing, after: int, until: int) -> NDArray[np.int64]:
-    marks = timing.marks(after, until)
-    return np.append(np.arange(marks.start, marks.stop, marks.step, dtype=np.int64), until)
+def batch_times(timing: Timing, after: int, until: int) -> Ints:
+    return np.array([*timing.marks(after, until), until], dtype=np.int64)

@@ -14,7 +14,7 @@ MOST_MESSAGES = 100_000
 
 
 def _windows(stage: Stage) -> Iterator[Window]:
-    timing, time, rounds = stage.timing, 0, stage.patience or FIRST
+    timing, time, rounds = stage.timing, 0, stage.window or FIRST
     while time < timing.duration:
         start, messages = time, 0
         positions: dict[int, int] = {}
@@ -29,7 +29,7 @@ def _windows(stage: Stage) -> Iterator[Window]:
             messages += len(graphs[order[-1]])
             time += timing.period
         yield Window(start, min(time, timing.duration), graphs, order)
-        rounds = stage.patience or min(4 * rounds, LONGEST)
+        rounds = stage.window or min(4 * rounds, LONGEST)
 
 
 def run_windows(engine: Engine, stage: Stage) -> Iterator[Batch]:

@@ -42,6 +42,7 @@ class Findings:
         self.problems: list[str] = []
         self.warnings: list[str] = []
         self.notes: list[str] = []
+        self.unused: dict[str, str] = {}  # for each key that was given and has no effect, why
 
     def fault(self, key: str, problem: str) -> None:
         self.problems.append(f"{key}: {problem}")

@@ -2,6 +2,7 @@
 
 from agent.core.event_node import EventNode
 from agent.core.flow_node import FlowNode
+from agent.core.hidden_state import HiddenState
 from agent.core.node import Node
 from agent.core.round_node import RoundNode
 from agent.core.spec import Spec
@@ -9,8 +10,13 @@ from agent.laws.base import Flow, Rounds
 
 
 def core_of(spec: Spec) -> Node:
-    law = spec.law(spec.local, spec.gains)
+    hidden = HiddenState(spec)
+    law = spec.law(spec.local.copy(), spec.gains)
+    node: Node
     if isinstance(law, Rounds):
-        return RoundNode(spec, law)
-    assert isinstance(law, Flow)
-    return FlowNode(spec, law) if spec.timing.policy == "periodic" else EventNode(spec, law)
+        node = RoundNode(spec, law)
+    else:
+        assert isinstance(law, Flow)
+        node = FlowNode(spec, law) if spec.timing.policy == "periodic" else EventNode(spec, law)
+    node.hidden = hidden
+    return node

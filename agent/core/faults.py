@@ -13,6 +13,7 @@ from agent.numerics.values import SECOND
 LOST = -1
 """Stands for the arrival time of a message that never arrives."""
 _LONGEST = 2e9  # seconds; keeps every arrival time within 64 bits
+_LAST = 2**61
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class LinkModel:
     duplicate: float = 0.0
     quantum: float = 0.0
     trace: Replay | None = None
+    bandwidth: float = math.inf  # bytes a second
 
 
 @dataclass(frozen=True)
@@ -121,21 +123,23 @@ class Channel:
         burst = self.model.burst
         self.bad = self.draw() * (burst.enter + burst.leave) < burst.enter  # from the stationary distribution
         self.count = 0
+        self.free = 0  # when the link will have carried all that it was given
 
-    def fate(self, time: int) -> tuple[int, int]:
-        """When a message sent at `time` arrives, and when its duplicate does; LOST for never."""
+    def fate(self, time: int, size: int = 0) -> tuple[int, int]:
+        """When a message of `size` bytes sent at `time` arrives, and when its duplicate does; LOST for never."""
         model, draw = self.model, self.draw
         # Always five draws, so that changing one fault leaves the others' fates alone.
         turn, chance, first, twice, second = draw(), draw(), draw(), draw(), draw()
         self.bad = turn >= model.burst.leave if self.bad else turn < model.burst.enter
         measured = model.trace.delay(self.count, time) if model.trace else 0.0
         self.count += 1
+        self.free = min(max(self.free, time) + round(size * SECOND / model.bandwidth), _LAST)
         if chance < (model.burst.loss if self.bad else model.loss) or measured == math.inf or _within(time, self.mute):
             return LOST, LOST
-        arrival = self._arrival(time, measured + model.delay.quantile(first))
+        arrival = self._arrival(self.free, measured + model.delay.quantile(first))
         if arrival == LOST or twice >= model.duplicate:
             return arrival, LOST
-        return arrival, self._arrival(time, measured + model.delay.quantile(second))
+        return arrival, self._arrival(self.free, measured + model.delay.quantile(second))
 
     def _arrival(self, time: int, delay: float) -> int:
         arrival = time + round(min(delay, _LONGEST) * SECOND)

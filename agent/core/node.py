@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from array import array
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from agent.core.hidden_state import HiddenState
 from agent.core.links import Frame, Mailbox, Outbox, Stamp
+from agent.core.returns import values_from
 from agent.core.spec import Spec
 from agent.laws.base import Law
-from agent.numerics.values import State, Value, flatten, is_bounded, plain
+from agent.numerics.values import State, Value, flatten, is_bounded
 from topology.graph import Links
 from topology.schedule import NEVER
 
@@ -21,19 +24,23 @@ class Report(NamedTuple):
     lost: int
     diverged: int  # when, or NEVER
     quiet: int  # for how many rounds the stopping rule has held
+    warnings: tuple[str, ...]  # the new ones
 
 
 class Node(ABC):
+    hidden: HiddenState | None = None
+
     def __init__(self, spec: Spec, law: Law, stamp: Stamp | None) -> None:
         self.timing = spec.timing
         self.quantum = spec.network.default.quantum
         self.outbox = Outbox(spec, stamp)
         self.mailbox = Mailbox(spec.timing.duration)
-        self.state = plain(law.start())
+        self.state = values_from(law, "start", law.start())
         self.diverged = NEVER
         self.quiet = 0
         self._law = law
         self._samples: list[float] = []
+        self._warnings: dict[str, bool] = {}  # whether each has been reported
         self._mark = 0  # the next recording time
 
     @abstractmethod
@@ -42,14 +49,22 @@ class Node(ABC):
 
     @abstractmethod
     def step(self, time: int, frames: list[Frame]) -> None:
-        """The second half: take one frame from each in-link, in any order, and go on to the next instant."""
+        """The second half: take the frames that have come, in any order, and go on to the next instant."""
 
     def collect(self, time: int) -> Report:
         self._record(self._peek(time))
         samples, rows = array("d", self._samples).tobytes(), array("q", self.outbox.rows).tobytes()
         self._samples.clear()
         self.outbox.rows.clear()
-        return Report(samples, rows, self.mailbox.received, self.mailbox.lost, self.diverged, self.quiet)
+        for text in self.hidden.warnings() if self.hidden else ():
+            self.warn(text)
+        warnings = tuple([text for text, reported in self._warnings.items() if not reported])
+        self._warnings = dict.fromkeys(self._warnings, True)
+        return Report(samples, rows, self.mailbox.received, self.mailbox.lost, self.diverged, self.quiet, warnings)
+
+    def warn(self, text: str) -> None:
+        """The user sees each text once, however many nodes give it."""
+        self._warnings.setdefault(text, False)
 
     @abstractmethod
     def _peek(self, time: int) -> State:
@@ -58,16 +73,19 @@ class Node(ABC):
     def _in_transit(self) -> Value:
         return 0.0
 
-    def _record(self, state: State) -> None:
+    def _record(self, state: State, trigger_state: State = ()) -> None:
         self._samples += flatten(self._law.report(state))
+        self._samples += trigger_state
         conserved = self._law.conserved(state)
         if conserved is not None:
             self._samples += flatten((conserved + self._in_transit(),))
 
-    def _marks(self, until: int) -> range:
+    def _marks(self, until: int) -> Sequence[int]:
         """The recording times up to `until` that have not been handed out yet."""
-        marks = range(self._mark, until + 1, self.timing.record)
-        self._mark += len(marks) * marks.step
+        if until < self._mark:
+            return ()
+        marks = self.timing.marks(self._mark - 1, until)
+        self._mark = self.timing.next_mark(until)
         return marks
 
     def _adopt(self, state: State, time: int) -> None:

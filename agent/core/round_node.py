@@ -2,109 +2,63 @@
 
 import math
 
-from agent.core.faults import LOST
-from agent.core.links import SAMPLE, Frame, quantised
+from agent.core.exchange import Direct
+from agent.core.holding import Holding
+from agent.core.links import Frame
 from agent.core.node import Node
-from agent.core.round_repair import ShareRepair
+from agent.core.returns import values_from
 from agent.core.spec import Spec
 from agent.laws.base import Rounds
-from agent.numerics.values import RunningSum, State, Value, plain
+from agent.numerics.values import State, Value
 from topology.graph import Links, Neighbours
 from topology.schedule import NEVER
 
 
-class Taken:
-    """One node's inbox. Every sum runs in the order of the senders, so that it always rounds the same way."""
-
-    def __init__(self, shares: tuple[int, ...]) -> None:
-        self.shares = shares
-        self.heard = self.out_links = 0
-        self.own: State = ()
-        self.senders: Neighbours = ()
-        self.newest: list[State] = []  # from each of `senders`
-        self.every: list[State] = []
-
-    def values(self, part: int) -> list[Value]:
-        return [payload[part] for payload in self.newest]
-
-    def total(self, part: int) -> Value:
-        total = self.own[part] - self.own[part]
-        for payload in self.every if part in self.shares else self.newest:
-            total = total + payload[part]
-        return total
-
-    def disagreement(self, part: int, weighted: bool = True) -> Value:
-        own = self.own[part]
-        total = own - own
-        for position, payload in enumerate(self.newest):
-            total = total + (self.senders[position][1] if weighted else 1.0) * (own - payload[part])
-        return total
-
-
 class RoundNode(Node):
     def __init__(self, spec: Spec, law: Rounds) -> None:
+        super().__init__(spec, law, None)
         self.law = law
-        self.repair = ShareRepair(law.shares) if spec.network.repair else None
-        super().__init__(spec, law, self.repair.stamp if self.repair else None)
-        self.inbox = Taken(law.shares)
-        self.numbers: dict[int, int] = {}  # of the newest message taken from each sender
-        self.waiting = RunningSum()  # the shares that are on their way here
+        holds = spec.trigger or spec.top or (spec.network.repair and law.integrates)
+        self.exchange = (Holding if holds else Direct)(spec, law, self.outbox, self.mailbox)
+        # Only what is reported has to keep its shape.
+        self.length = len(self.state) if type(law).report is Rounds.report else None
+        self.tells_receivers = law.takes_receivers()
+        self.outs: Neighbours = ()
+        self.receivers: list[int] = []
         self._peek(0)
 
     def send(self, time: int, links: Links) -> None:
-        inbox = self.inbox
-        inbox.senders, outs = links
-        inbox.out_links = len(outs)
-        values = plain(self.law.send(self.state, len(outs)))
-        inbox.own = quantised(values, self.quantum) if self.quantum else values
-        self.outbox.send(time, SAMPLE, outs, values)
+        law, inbox = self.law, self.exchange.inbox
+        inbox.ins, outs = links
+        inbox.round += 1
+        if outs is not self.outs:
+            self.outs, self.receivers, inbox.out_links = outs, [receiver for receiver, _ in outs], len(outs)
+        if self.tells_receivers:
+            law.receivers = self.receivers.copy()
+        self.exchange.send(time, outs, law.send(self.state, inbox.out_links))
 
     def step(self, time: int, frames: list[Frame]) -> None:
-        inbox = self.inbox
-        frames.sort()
-        if self.outbox.uniform:
-            self.mailbox.received += len(frames)
-            inbox.newest = inbox.every = [frame[4] for frame in frames]
-        else:
-            self._take(time, frames)
-        inbox.heard = len(inbox.newest)
+        law, missed = self.law, self.exchange.take(time, frames)
         end = min(time + self.timing.period, self.timing.duration)
         if self.diverged == NEVER:
             try:
-                state = plain(self.law.update(self.state, inbox))
+                state = values_from(law, "update", law.update(self.state, self.exchange.inbox), self.length)
+                if missed:
+                    state = values_from(law, "repaired", law.repaired(state, missed), self.length)
             except (OverflowError, FloatingPointError):
                 state = (math.nan,)
             self._adopt(state, end)
-            self.quiet = self.quiet + 1 if self.law.is_quiet(self.state) else 0
+            self.quiet = self.quiet + 1 if law.is_quiet(self.state) else 0
         if self._mark <= end:
             self._peek(end)
-
-    def _take(self, time: int, frames: list[Frame]) -> None:
-        inbox = self.inbox
-        counted = None if self.repair or not self.law.shares else self.law.shares[0]
-        for frame, (_, weight) in zip(frames, inbox.senders, strict=True):
-            self.mailbox.accept(frame, weight)
-            if counted is not None and frame[2] != LOST:
-                self.waiting.add(frame[4][counted])
-        newest: dict[int, tuple[float, State]] = {}
-        inbox.every = []
-        for _, sender, number, is_duplicate, weight, payload in sorted(self.mailbox.due(time), key=lambda m: m[1:4]):
-            if self.repair:
-                if number <= self.numbers.get(sender, 0):
-                    continue
-                self.numbers[sender] = number
-                payload = self.repair.take(sender, payload)
-            elif counted is not None and not is_duplicate:
-                self.waiting.add(-payload[counted])
-            newest[sender] = weight, payload
-            inbox.every.append(payload)
-        inbox.senders = tuple([(sender, weight) for sender, (weight, _) in newest.items()])
-        inbox.newest = [payload for _, payload in newest.values()]
 
     def _peek(self, time: int) -> State:
         for _ in self._marks(time):
             self._record(self.state)
         return self.state
 
+    def _record(self, state: State, trigger_state: State = ()) -> None:
+        super()._record(state, self.exchange.trigger_state())
+
     def _in_transit(self) -> Value:
-        return self.repair.balance() if self.repair else self.waiting.value
+        return self.exchange.in_transit()

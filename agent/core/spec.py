@@ -1,9 +1,11 @@
 """What a node is told before it starts. Times are whole nanoseconds."""
 
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from agent.core.faults import Network
+from agent.declarations import Gains
 from agent.laws.base import Law, Local
 from agent.triggers.base import Trigger
 
@@ -16,23 +18,38 @@ class Timing:
     period: int = 0  # between samples or rounds; 0 under the other policies
     step: int = 0  # of forward Euler; 0 for the exact flow
     min_gap: int = 0
+    wait: int = 0  # for how long after its start a round takes messages
+    cuts: tuple[int, ...] = ()  # the instants of change, in order; each is a recording time too
 
     def align(self, time: int) -> int:
         """The first instant from `time` on at which a node can act."""
         return -(-time // self.step) * self.step if self.step else time
 
-    def marks(self, after: int, until: int) -> range:
+    def acts(self, time: int) -> int:
+        """The first instant from `time` on at which a change can apply."""
+        return -(-time // self.period) * self.period if self.policy == "rounds" else self.align(time)
+
+    def marks(self, after: int, until: int) -> Sequence[int]:
         """The recording times in (after, until]."""
-        return range((after // self.record + 1) * self.record, until + 1, self.record)
+        regular = range((after // self.record + 1) * self.record, until + 1, self.record)
+        cuts = self.cuts and self.cuts[bisect_right(self.cuts, after) : bisect_right(self.cuts, until)]
+        return sorted({*regular, *cuts}) if cuts else regular
+
+    def next_mark(self, after: int) -> int:
+        regular = (after // self.record + 1) * self.record
+        return (
+            min(regular, self.cuts[bisect_right(self.cuts, after)]) if self.cuts and after < self.cuts[-1] else regular
+        )
 
 
 @dataclass(frozen=True)
 class Spec:
     index: int
     law: type[Law]
-    gains: Mapping[str, object]
+    gains: Gains
     local: Local
     timing: Timing
     network: Network
     trigger: type[Trigger] | None = None
-    trigger_gains: Mapping[str, object] = field(default_factory=dict)
+    trigger_gains: Gains = field(default_factory=dict)
+    top: int = 0  # how many numbers a round's message carries; 0 for all

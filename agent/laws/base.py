@@ -1,17 +1,21 @@
-"""What a law or a trigger implements. The built-in ones use the same interface as a user's."""
+"""What a law implements and declares. The built-in ones use the same interface as a user's."""
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from types import SimpleNamespace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Protocol
 
+import numpy as np
+
+from agent.declarations import Declared, Gains, Need
 from agent.numerics.costs import Cost
 from agent.numerics.values import State, Value
 from agent.triggers.base import Trigger
+from agent.triggers.fading import Fading
 
 
 @dataclass(frozen=True)
@@ -29,26 +33,52 @@ class Local:
     resource: Value = 1.0  # C_i, the unit vector of the node's resource
     surplus: Value = 0.0
     max_degree: Value = 0.0  # the greatest weighted in-degree of any node in any graph: the one global fact
+    index: Value = 0  # the node's position, from 0, by which its neighbours know it
+    seed: Value = 0  # of the node's own random stream
+
+    def copy(self) -> Local:
+        """With arrays of its own, which a law may change in place as it can in a process of its own."""
+        arrays: dict[str, Value] = {key: v.copy() for key, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays) if arrays else self
 
 
-class Law(ABC):
+class Law(Declared):
     """What flows and round-based laws share. A state is a tuple of values, the decision x first."""
 
-    name: ClassVar[str]
     problem: ClassVar[str] = "consensus"
-    defaults: ClassVar[Mapping[str, float | None]] = {}
-    """The law's keys under [algorithm], with their default values."""
+    needs: ClassVar[tuple[Need, ...]] = ("smooth", "curvature")
     columns: ClassVar[tuple[str, ...]] = ("x",)
     """Names for what `report` returns. The one called `price` is the node's price."""
     limits: ClassVar[bool] = False
     """Whether the law keeps a scalar x between `lower` and `upper`, and can share several resources."""
     vectorised: ClassVar[bool] = False
     """Whether the formulas also work on arrays with a row for each node."""
+    trigger: ClassVar[type[Trigger] | None] = None
+    """The trigger that the policy `event` uses unless another is named."""
+    biased_by_faults: ClassVar[bool] = True
+    """Whether lost or late messages move the point at which it comes to rest, unless they are repaired."""
+    negative_surplus: ClassVar[bool] = False
+    """With `limits`: whether the units may start above the total."""
+    tests_feasibility: ClassVar[bool] = False
+    """With `limits`: whether it ignores the costs, and its price is the share of each unit's range that is used."""
+    starter: ClassVar[str | None] = None
+    """The feasibility test whose result `algorithm.start = "distributed"` starts it from."""
+    when_slow: ClassVar[str | None] = None
+    """The law to suggest where this one needs very many rounds."""
+    designs: ClassVar[tuple[str, ...]] = ()
+    """The keys that may be "distributed", for which `local_bound` gives each node's bound."""
 
-    def __init__(self, node: Local, gains: Mapping[str, object]) -> None:
+    def __init__(self, node: Local, gains: Gains) -> None:
+        super().__init__(gains)
         self.node = node
         self.cost = node.cost
-        self.gains = SimpleNamespace(**gains)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """This node's own stream, which the scenario's seed and the node's name fix."""
+        if np.ndim(self.node.seed):
+            raise TypeError("a vectorised law cannot use self.random; remove `vectorised`, or use another engine")
+        return np.random.Generator(np.random.PCG64(self.node.seed))
 
     @abstractmethod
     def start(self) -> State: ...
@@ -60,6 +90,18 @@ class Law(ABC):
         """This node's part of the sum that the law keeps constant over a perfect network."""
         return None
 
+    def repaired(self, state: State, missed: State) -> State:
+        """The state once a_ij (true ŷ_j − the value used), summed over senders and time, is accounted for."""
+        raise NotImplementedError
+
+    def changed(self, state: State, before: Local) -> State:
+        """The state after a change during the run. `self.node` and `self.cost` are already the new ones."""
+        return state
+
+    def local_bound(self, key: str, degree: float, step: float | None, period: float) -> float:
+        """The greatest value of one of `designs` that this node's own data allow."""
+        raise NotImplementedError
+
     @classmethod
     @abstractmethod
     def repairable(cls) -> bool: ...
@@ -68,7 +110,6 @@ class Law(ABC):
 class Flow(Law):
     """A law that is a differential equation, driven by the disagreement of sampled outputs."""
 
-    trigger: ClassVar[type[Trigger] | None] = None
     affine: ClassVar[bool] = False
     """Whether `rate` is affine in the state when the cost is quadratic, which allows a closed form."""
 
@@ -82,24 +123,35 @@ class Flow(Law):
     def euler(self, state: State, disagreement: State, step: float) -> State:
         return tuple([value + step * rate for value, rate in zip(state, self.rate(state, disagreement), strict=True)])
 
-    def repaired(self, state: State, missed: State) -> State:
-        """The state once ∫ a_ij (true ŷ_j − the value used) dt, for each output, is accounted for."""
-        raise NotImplementedError
-
     @classmethod
     def repairable(cls) -> bool:
-        return cls.repaired is not Flow.repaired
+        return cls.repaired is not Law.repaired
 
 
 class Inbox(Protocol):
-    """The messages that one round takes. `part` is a position in what `Rounds.send` returns."""
+    """The messages that one round takes. `part` is a position in a message."""
+
+    @property
+    def round(self) -> int:
+        """Counted from 0."""
 
     @property
     def heard(self) -> Value:
         """How many senders were heard."""
 
     @property
+    def senders(self) -> tuple[int, ...]:
+        """Who they are, in the order of `values`. Not for vectorised laws."""
+
+    @property
+    def degree(self) -> Value:
+        """d_i = Σ_j a_ij in this round's graph, whether or not each j was heard."""
+
+    @property
     def out_links(self) -> Value: ...
+
+    def own(self, part: int) -> Value:
+        """This node's value as its neighbours hold it."""
 
     def values(self, part: int) -> list[Value]:
         """The newest value from each sender heard. Not for vectorised laws."""
@@ -111,15 +163,33 @@ class Inbox(Protocol):
         """Σ_j a_ij (own value − newest value from j), over the senders heard."""
 
 
+Sending = State | Mapping[int, State | None] | None
+"""One message for every out-link, a message for each receiver named, or silence."""
+
+
 class Rounds(Law):
     """A law that sends once, and then updates once, in each round."""
 
+    trigger = Fading
     shares: ClassVar[tuple[int, ...]] = ()
     """The parts of a message that are handed over, not copied. The repair makes up for lost ones. The first is the
     one that `conserved` counts."""
+    integrates: ClassVar[tuple[int, ...]] = ()
+    """The parts whose disagreement adds up in the conserved sum. The repair hands `repaired` what was missed."""
+    reliable: ClassVar[bool] = False
+    """Whether it runs a protocol of its own that copes with loss and delay. Its messages must then stay as they are."""
+
+    @cached_property
+    def receivers(self) -> list[int]:
+        """This round's out-neighbours. The node sets them before each `send`."""
+        raise TypeError("self.receivers exists only in `send` and `update`, and not in a vectorised law")
+
+    def takes_receivers(self) -> bool:
+        """False, before its first round, for a law that uses that name for something of its own."""
+        return "receivers" not in vars(self) and type(self).receivers is Rounds.receivers
 
     @abstractmethod
-    def send(self, state: State, out_links: Value) -> State: ...
+    def send(self, state: State, out_links: Value) -> Sending: ...
 
     @abstractmethod
     def update(self, state: State, inbox: Inbox) -> State: ...
@@ -130,4 +200,4 @@ class Rounds(Law):
 
     @classmethod
     def repairable(cls) -> bool:
-        return bool(cls.shares)
+        return bool(cls.shares or cls.integrates)

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from agent.laws.base import Inbox, Rounds
+from agent.laws.base import Inbox, Local, Rounds
 from agent.numerics.values import State, Value
 
 
@@ -11,7 +11,11 @@ class GradientTracking(Rounds):
 
     name = "gradient-tracking"
     defaults: ClassVar = {"alpha": 0.02}
+    allowed: ClassVar = {"alpha": "positive"}
+    ranges: ClassVar = {"alpha": (1e-4, 10.0)}
+    needs = ("balanced", "smooth")
     columns = ("x", "tracker", "gradient")
+    integrates = (1,)
     vectorised = True
 
     def start(self) -> State:
@@ -30,3 +34,10 @@ class GradientTracking(Rounds):
 
     def conserved(self, state: State) -> Value:
         return state[1] - state[2]
+
+    def repaired(self, state: State, missed: State) -> State:
+        return state[0], state[1] + missed[1] / (1 + self.node.max_degree), state[2]
+
+    def changed(self, state: State, before: Local) -> State:
+        """The state holds the old gradient, so the next update hands the difference to the tracker."""
+        return state

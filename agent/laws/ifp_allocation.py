@@ -14,6 +14,7 @@ class IfpAllocation(PassiveFlow):
 
     name = "ifp-allocation"
     problem = "allocation"
+    needs = ("balanced", "smooth", "hessian")
     columns = ("x", "price", "gamma")
 
     def curvature(self) -> tuple[float, float]:

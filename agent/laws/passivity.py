@@ -1,40 +1,24 @@
-"""What the two input-feedforward-passive laws share: the shortage of passivity ν_i, and the trigger built on it."""
+"""What the two input-feedforward-passive laws share: the shortage of passivity ν_i, and its bounds."""
 
 import math
 from abc import abstractmethod
 from typing import ClassVar
 
+from agent.declarations import Need
 from agent.laws.base import Flow
 from agent.numerics.values import State, Value
-from agent.triggers.base import Held, Trigger
-
-CLAMP = 0.01
-"""Stands in for ½ − ν β d where that is not positive: squared, it would grow again."""
-
-
-class PassivityTrigger(Trigger):
-    """Li, Su and Liu, Theorems 1 and 3."""
-
-    name = "passivity"
-    defaults: ClassVar = {"c": 0.99, "floor": 1e-12}
-
-    def __init__(self, law: "PassiveFlow", gains: dict[str, object], step: float | None) -> None:
-        super().__init__(law, gains, step)
-        self.load = law.shortage(step) * law.gains.beta
-
-    def threshold(self, held: Held) -> float:
-        if held.degree <= 0:
-            return math.inf
-        margin = 0.5 - self.load * held.degree
-        margin = margin if margin > 0 else CLAMP
-        return max(self.gains.c / held.degree * margin * margin * held.spread, self.gains.floor)
+from agent.triggers.passivity import Passivity
 
 
 class PassiveFlow(Flow):
     """The output descends a strongly convex function, and the second state integrates β·g."""
 
     defaults: ClassVar = {"alpha": 1.0, "beta": 1.0, "storage_lipschitz": None}
-    trigger = PassivityTrigger
+    allowed: ClassVar = dict.fromkeys(defaults, "positive")
+    ranges: ClassVar = {"alpha": (0.01, 100.0), "beta": (0.01, 100.0)}
+    needs: ClassVar[tuple[Need, ...]] = ("balanced", "smooth")
+    designs = ("algorithm.beta", "communication.period")
+    trigger = Passivity
     affine = vectorised = True
 
     @abstractmethod
@@ -68,6 +52,9 @@ class PassiveFlow(Flow):
             return shortage
         half = self.storage_lipschitz() * step / 2
         return shortage / (1 - half) + half if half < 1 else math.inf
+
+    def local_bound(self, key: str, degree: float, step: float | None, period: float) -> float:
+        return self.largest_beta(degree, step, period) if key == "algorithm.beta" else self.largest_period(degree)
 
     def largest_beta(self, degree: float, step: float | None = None, period: float = 0.0) -> float:
         """The bound 1/(2 d_i ν_i); sampling adds T √ν_i to ν_i (Su et al., Theorem 3)."""

@@ -1,21 +1,10 @@
-"""Kia, Cortés and Martínez: the proportional-integral law and its distributed trigger."""
+"""Kia, Cortés and Martínez: the proportional-integral law."""
 
-import math
 from typing import ClassVar
 
 from agent.laws.base import Flow
 from agent.numerics.values import State, Value
-from agent.triggers.base import Held, Trigger
-
-
-class SpreadTrigger(Trigger):
-    """Theorem 13: fire when 4 d_i ‖x − x̂‖² > Σ_j a_ij ‖x̂_i − x̂_j‖² + ε²."""
-
-    name = "spread"
-    defaults: ClassVar = {"epsilon": 0.002}
-
-    def threshold(self, held: Held) -> float:
-        return (held.spread + self.gains.epsilon**2) / (4 * held.degree) if held.degree > 0 else math.inf
+from agent.triggers.spread import Spread
 
 
 class PiConsensus(Flow):
@@ -23,8 +12,11 @@ class PiConsensus(Flow):
 
     name = "pi-consensus"
     defaults: ClassVar = {"alpha": 1.0, "beta": 1.0}
+    allowed: ClassVar = dict.fromkeys(defaults, "positive")
+    ranges: ClassVar = {"alpha": (0.01, 100.0), "beta": (0.01, 100.0)}
+    needs = ("balanced", "smooth")
     columns = ("x", "v")
-    trigger = SpreadTrigger
+    trigger = Spread
     affine = vectorised = True
 
     def start(self) -> State:

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from agent.laws.base import Inbox, Rounds
+from agent.laws.base import Inbox, Local, Rounds
 from agent.numerics.values import State, Value
 
 
@@ -11,6 +11,9 @@ class PushDiging(Rounds):
 
     name = "push-diging"
     defaults: ClassVar = {"alpha": 0.02}
+    allowed: ClassVar = {"alpha": "positive"}
+    ranges: ClassVar = {"alpha": (1e-4, 10.0)}
+    needs = ("smooth",)
     columns = ("x", "weight", "tracker", "gradient")
     shares = (0, 1, 2)
     vectorised = True
@@ -33,3 +36,7 @@ class PushDiging(Rounds):
 
     def conserved(self, state: State) -> Value:
         return state[2] - state[3]
+
+    def changed(self, state: State, before: Local) -> State:
+        """The state holds the old gradient, so the next update hands the difference to the tracker."""
+        return state

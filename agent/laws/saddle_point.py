@@ -11,6 +11,10 @@ class SaddlePoint(Flow):
 
     name = "saddle-point"
     defaults: ClassVar = {"alpha": 1.0}
+    allowed: ClassVar = {"alpha": "positive"}
+    ranges: ClassVar = {"alpha": (0.1, 100.0)}
+    needs = ("balanced", "fixed")
+    biased_by_faults = False
     columns = ("x", "z")
     affine = vectorised = True
 

@@ -1,11 +1,11 @@
-"""Xu et al.: resource allocation with a nonnegative surplus, its feasibility test, and the signed baseline."""
+"""Xu et al.: resource allocation with a nonnegative surplus."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
-import numpy as np
-
-from agent.laws.base import Inbox, Rounds
-from agent.numerics.values import State, Value, minimum, select
+from agent.declarations import Allowed
+from agent.laws.base import Inbox, Local, Rounds
+from agent.numerics.values import State, Value, clip, minimum, select
 
 
 class Surplus(Rounds):
@@ -14,6 +14,10 @@ class Surplus(Rounds):
     name = "surplus"
     problem = "allocation"
     defaults: ClassVar[dict[str, float | None]] = {"c": 0.5}
+    allowed: ClassVar[Mapping[str, Allowed]] = {"c": "positive"}
+    ranges: ClassVar = {"c": (0.01, 0.99)}
+    needs = ("curvature",)
+    starter: ClassVar[str | None] = "feasibility"
     columns = ("x", "price", "surplus")
     shares = (1,)
     limits = vectorised = True
@@ -44,33 +48,10 @@ class Surplus(Rounds):
         return moved, price, kept + inbox.total(1) - resource * (moved - x)
 
     def conserved(self, state: State) -> Value:
-        return self.node.resource * state[0] + state[2]
+        return self.node.resource * (state[0] - self.node.demand) + state[2]
 
-
-class SignedSurplus(Surplus):
-    """The baseline of Yang, Tan and Xu, as Xu et al. describe it: no min, and one gain ε."""
-
-    name = "signed-surplus"
-    defaults: ClassVar = {"c": 0.5, "epsilon": None}
-
-    def price_change(self, pull: Value, kept: Value, surplus: Value) -> Value:
-        if self.gains.epsilon is None:
-            return pull + self.gains.c * self.node.least_curvature * kept
-        return pull + self.gains.epsilon * surplus
-
-
-class Feasibility(Surplus):
-    """Algorithm 2. The price is η, the share of its range that each unit uses; the limits do not clip x."""
-
-    name = "feasibility"
-    defaults: ClassVar = {"c": 0.5, "settle": None, "patience": None}
-
-    def marginal(self, x: Value) -> Value:
-        span = self.node.upper - self.node.lower
-        return (x - self.node.lower) / (span + (span == 0))
-
-    def respond(self, price: Value, x: Value) -> Value:
-        return self.node.lower + (self.node.upper - self.node.lower) * price
-
-    def is_quiet(self, state: State) -> bool:
-        return bool(np.abs(state[2]).max() <= self.gains.settle)
+    def changed(self, state: State, before: Local) -> State:
+        """New demand, and any output that the unit has to give up, go into its surplus."""
+        (x, price, surplus), node = state, self.node
+        kept = clip(x, node.lower, node.upper)
+        return kept, price, surplus + node.resource * ((node.demand - before.demand) + (x - kept))

@@ -1,37 +1,72 @@
-"""What a trigger implements."""
+"""What a trigger implements. The built-in ones use the same interface as a user's."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from abc import abstractmethod
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any, ClassVar
 
+from agent.declarations import Declared, Gains
 from agent.numerics.values import State
 
 
 @dataclass(slots=True)
 class Held:
-    """What a trigger may look at. Times are in seconds."""
+    """What a trigger may look at. Times are in seconds.
+
+    A trigger that decides for each link sees that link alone: ŷ_ij, a degree of 1 once j has been heard, and
+    ‖ŷ_ji − ŷ_ij‖² as the spread.
+    """
 
     time: float
     sampled: float  # when the node last sampled
     output: State  # ŷ_i
     degree: float  # d_i, over the links that are up and have delivered
     spread: float  # Σ_j a_ij ‖ŷ_j − ŷ_i‖² over the same links
+    state: State = ()  # the trigger's own, at `time`
+    receiver: int | None = None  # j, for a trigger that decides for each link
+
+    @property
+    def mean_spread(self) -> float:
+        """spread/d_i, or 0 for a node that hears nobody."""
+        return self.spread / self.degree if self.degree > 0 else 0.0
 
 
-class Trigger(ABC):
-    """A rule for when a node samples and sends: as soon as ‖y − ŷ‖² reaches `threshold`."""
+class Trigger(Declared):
+    """A rule for when a node samples and sends: as soon as the error ‖y − ŷ‖² reaches `threshold`.
 
-    name: ClassVar[str]
-    defaults: ClassVar[Mapping[str, float | None]] = {}
-    """The trigger's keys under [communication], with their default values."""
+    Its methods are called for trial times, in any order. Whatever it remembers must therefore be in its state.
+    """
 
-    def __init__(self, law: Any, gains: Mapping[str, object], step: float | None) -> None:
+    columns: ClassVar[tuple[str, ...]] = ()
+    """Names for the values of its state in the results."""
+    per_link: ClassVar[bool] = False
+    """Whether it decides for each out-link, which then has a held value and a state of its own."""
+
+    def __init__(self, law: Any, gains: Gains, step: float | None) -> None:
+        super().__init__(gains)
         self.law = law
-        self.gains = SimpleNamespace(**gains)
         self.step = step
 
     @abstractmethod
     def threshold(self, held: Held) -> float:
         """Above 0; infinity means that the node does not fire."""
+
+    def start(self) -> State:
+        """The first state, a tuple of floats."""
+        return ()
+
+    def rate(self, state: State, error: float, held: Held) -> State:
+        """The state's time derivative."""
+        return (0.0,) * len(state)
+
+    def reset(self, state: State, held: Held) -> State:
+        """The state after the trigger has fired. `held` is as it was just before."""
+        return state
+
+    @classmethod
+    def has_state(cls) -> bool:
+        return cls.start is not Trigger.start and (cls.rate is not Trigger.rate or cls.reset is not Trigger.reset)
+
+    @classmethod
+    def unfit(cls, law: type[Declared]) -> str | None:
+        """Why it cannot serve this law, if it cannot."""
+        return None

@@ -1,14 +1,14 @@
 """The ideal engine for round-based laws: one vectorised update for each round, with the node cores' very results."""
 
 import os
-from typing import Any
 
 import numpy as np
 
 from agent.core.links import SAMPLE
-from agent.errors import describe
+from agent.core.returns import values_from
+from agent.errors import describe, misreturned
 from agent.laws.base import Rounds
-from agent.numerics.values import BOUND, State, Value
+from agent.numerics.values import BOUND, Ints, State, Value
 from coordinator.engine import Engine, Window
 from coordinator.stacked import disagreement, sample, spread, stacked_law, sum_at_receivers
 from coordinator.stage import ARRIVAL, BYTES, CAUSE, RECEIVER, SENDER, TIME, Batch, Failure, Stage, batch_times
@@ -22,7 +22,16 @@ class Everyone:
         self.graph = graph
         self.heard = np.bincount(graph.receivers, minlength=graph.size)[:, None]
         self.out_links = np.bincount(graph.senders, minlength=graph.size)[:, None]
+        self.degree = graph.in_degree[:, None]
+        self.round = 0
         self.sent: State = ()
+
+    @property
+    def senders(self) -> tuple[int, ...]:
+        raise TypeError("a vectorised law cannot use inbox.senders")
+
+    def own(self, part: int) -> Value:
+        return self.sent[part].copy()
 
     def values(self, part: int) -> list[Value]:
         raise TypeError("a vectorised law cannot use inbox.values")
@@ -60,8 +69,12 @@ class Ideal(Engine):
         diverged: tuple[int | None, int | None] = None, None
         for now, view in zip(range(window.start, window.until, timing.period), window.order, strict=True):
             inbox, end = inboxes[view], min(now + timing.period, timing.duration)
-            inbox.sent = spread(law.send(self.state, inbox.out_links), self.size)
-            state = spread(law.update(self.state, inbox), self.size)
+            message = law.send(self.state, inbox.out_links)
+            if not isinstance(message, tuple | list):
+                raise misreturned(f"{law.name}.send", message, "a tuple, since it is vectorised")
+            # Copies, since a law that changes its state in place must not change what it has sent.
+            inbox.sent, inbox.round = tuple([part.copy() for part in spread(message, self.size)]), now // timing.period
+            state = spread(values_from(law, "update", law.update(self.state, inbox), len(self.state)), self.size)
             sizes = np.abs(np.concatenate(state, axis=1))
             if not sizes.max() <= BOUND:
                 diverged = end, int(np.argmin((sizes <= BOUND).all(axis=1)))
@@ -74,7 +87,7 @@ class Ideal(Engine):
         messages = self._messages(window, 8 * sum(part.shape[1] for part in inbox.sent))
         return Batch(times, np.array(samples), messages, quiet=self.quiet).diverging(*diverged)
 
-    def _messages(self, window: Window, size: int) -> Any:
+    def _messages(self, window: Window, size: int) -> Ints:
         graphs = [window.graphs[view] for view in window.order]
         counts = [len(graph) for graph in graphs]
         rows = np.empty((sum(counts), 6), dtype=np.int64)

@@ -8,15 +8,13 @@ import numpy as np
 from agent.core.faults import Network
 from agent.core.spec import Spec, Timing
 from agent.laws.min_consensus import MinConsensus
-from agent.laws.surplus import Feasibility
+from agent.laws.registry import starter_of
 from agent.numerics.values import SECOND
 from coordinator.stage import Batch, Failure, Stage
 from optemu.errors import Findings, InputError
 from optemu.scenario import design
 from optemu.scenario.model import Model
-from optemu.scenario.operation import gains_of
 from optemu.scenario.units import feasibility_locals, feasibility_problem, own
-from optemu.theory.resolve import with_numbers
 from topology.schedule import NEVER, flooding_rounds
 
 MOST_ROUNDS = 200_000
@@ -53,11 +51,13 @@ def _feasibility(model: Model) -> Stage:
     problem, period = model.units.problem, model.timing.period
     _rounds_to_spread(model, period, "algorithm.start")
     locals_ = feasibility_locals(problem, feasibility_problem(problem, Findings(model.label)))
-    gains = gains_of(model.settings.algorithm, Feasibility.defaults)
+    law = starter_of(model.law)
+    assert law
+    gains = model.gains_of(law)
     duration = min(MOST_ROUNDS * period, NEVER // 2)
     timing = Timing("rounds", duration, duration, period)
-    specs = [Spec(index, Feasibility, gains, local, timing, Network()) for index, local in enumerate(locals_)]
-    return Stage(specs, model.schedule, patience=gains["patience"])
+    specs = [Spec(index, law, gains, local, timing, Network()) for index, local in enumerate(locals_)]
+    return Stage(specs, model.schedule, patience=gains["patience"], window=gains["patience"])
 
 
 def after_setup(model: Model, last: Batch) -> Stage:
@@ -65,7 +65,7 @@ def after_setup(model: Model, last: Batch) -> Stage:
     results: Any = last.samples[-1]
     if model.designed:
         values = [design.inside(bound, model.designed, model.timing.step) for bound in results[:, 0].tolist()]
-        stages = {value: with_numbers(model, {model.designed: value}).stage() for value in set(values)}
+        stages = {value: model.with_numbers({model.designed: value}).stage() for value in set(values)}
         return dataclasses.replace(stages[values[0]], specs=[stages[v].specs[k] for k, v in enumerate(values)])
     if not last.ending or last.ending.outcome != "settled":
         raise Failure('the feasibility test did not settle; raise algorithm.settle, or start from "given" values')

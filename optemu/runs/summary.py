@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from agent.core.links import CAUSES
-from agent.laws.surplus import Feasibility
 from agent.numerics.values import SECOND, Floats
 from coordinator.ledger import Ledger
 from coordinator.stage import Ending
@@ -143,7 +142,7 @@ def summarise(
         columns={name: list(recorder.columns.names[part]) for name, part in parts.items()},
         units=_units(model, x) if model.law.limits and x is not None else None,
         regularize=_regularized(model, cost, optimum.cost) if model.units.added and x is not None else None,
-        feasibility=_verdict(recorder, price, settled) if model.law is Feasibility and price is not None else None,
+        feasibility=_verdict(recorder, price, settled) if model.law.tests_feasibility and price is not None else None,
         chosen=dict(model.chosen),
         diagnosis=diagnosis,
         warnings=list(warnings),

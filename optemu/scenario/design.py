@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from agent.laws.passivity import PassiveFlow
-from agent.numerics.values import BOUND, SECOND, nanoseconds
+from agent.numerics.values import BOUND, SECOND, Floats, nanoseconds
 from optemu.errors import InputError
 from optemu.scenario.model import Model
 from topology.schedule import Redrawn, Schedule
@@ -19,7 +17,7 @@ INSIDE = 0.9
 _REDRAWN_GRAPHS = 200
 
 
-def greatest_degrees(schedule: Schedule, duration: int) -> Any:
+def greatest_degrees(schedule: Schedule, duration: int) -> Floats:
     """Each node's greatest weighted in-degree. Of graphs that are redrawn, the first few hundred stand for all."""
     used = islice(schedule.used(duration), _REDRAWN_GRAPHS if isinstance(schedule, Redrawn) else None)
     return np.max([schedule.graph(index).in_degree for index in used], axis=0)
@@ -27,12 +25,9 @@ def greatest_degrees(schedule: Schedule, duration: int) -> Any:
 
 def local_bounds(model: Model, key: str) -> list[Callable[[], float]]:
     """For each node, a function that computes its bound on `key` from its own data."""
-    timing, bounds = model.timing, []
-    for law, degree in zip(model.laws, greatest_degrees(model.schedule, timing.duration).tolist(), strict=True):
-        assert isinstance(law, PassiveFlow)
-        beta = partial(law.largest_beta, degree, timing.step / SECOND or None, timing.period / SECOND)
-        bounds.append(beta if key == "algorithm.beta" else partial(law.largest_period, degree))
-    return list(bounds)
+    step, period = model.timing.step / SECOND or None, model.timing.period / SECOND
+    degrees = greatest_degrees(model.schedule, model.timing.duration).tolist()
+    return [partial(law.local_bound, key, d, step, period) for law, d in zip(model.laws, degrees, strict=True)]
 
 
 def inside(bound: float, key: str, step: int) -> float:

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+
+import numpy as np
 
 from agent.core.faults import Network
+from agent.core.returns import values_from
 from agent.core.spec import Spec, Timing
+from agent.declarations import Gains
+from agent.errors import misreturned
 from agent.laws.base import Law
+from agent.numerics.values import SECOND
 from agent.triggers.base import Trigger
 from coordinator.stage import Stage
+from optemu.errors import Findings
 from optemu.scenario import schema
 from optemu.scenario.nodes import Nodes
-from optemu.scenario.operation import CENTRAL_FLOOR, gains_of
+from optemu.scenario.operation import CENTRAL_FLOOR, number, read_timing, with_values
 from optemu.scenario.units import Units
 from topology.graph import Graph
 from topology.schedule import Schedule
@@ -33,6 +39,8 @@ class Model:
     timing: Timing
     chosen: Mapping[str, float] = field(default_factory=dict)  # the values found for "auto" and "distributed"
     designed: str | None = None  # the key whose value the nodes work out among themselves
+    unused: tuple[str, ...] = ()  # the keys that were given and have no effect
+    window: int = 0  # see `Stage`
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -41,30 +49,64 @@ class Model:
         return self.roster.names
 
     @property
-    def gains(self) -> dict[str, Any]:
-        return gains_of(self.settings.algorithm, self.law.defaults)
+    def gains(self) -> Gains:
+        return self.gains_of(self.law)
+
+    def gains_of(self, kind: type[Law | Trigger]) -> Gains:
+        table = self.settings.algorithm if issubclass(kind, Law) else self.settings.communication
+        return {key: table.own.get(key, default) for key, default in kind.defaults.items()}
 
     @property
-    def trigger_gains(self) -> dict[str, Any]:
-        return gains_of(self.settings.communication, self.trigger.defaults) if self.trigger else {}
+    def trigger_gains(self) -> Gains:
+        return self.gains_of(self.trigger) if self.trigger else {}
+
+    @property
+    def top(self) -> int:
+        """How many numbers a round's message carries; 0 for all."""
+        return (self.settings.communication.top or 0) if self.timing.policy == "rounds" else 0
+
+    @property
+    def floor(self) -> float:
+        """Of the central trigger."""
+        return self.settings.communication.own.get("floor", CENTRAL_FLOOR)
+
+    @cached_property
+    def trigger_columns(self) -> tuple[str, ...]:
+        """A name for each number of the trigger's state. The nodes record them after the law's values."""
+        if not (self.trigger and self.trigger.has_state()):
+            return ()
+        timing, names = self.timing, self.trigger.columns
+        trigger = self.trigger(self.laws[0], self.trigger_gains, (timing.step or timing.period) / SECOND or None)
+        state = values_from(trigger, "start", trigger.start())
+        if any(np.ndim(value) for value in state):
+            raise misreturned(f"{trigger.name}.start", state, "a tuple of numbers")
+        return tuple(names[k] if k < len(names) else f"trigger{k + 1}" for k in range(len(state)))
 
     @cached_property
     def laws(self) -> tuple[Law, ...]:
         """An instance for each node, to ask questions of. The nodes make their own."""
         gains = self.gains
-        return tuple(self.law(local, gains) for local in self.units.locals)
+        return tuple(self.law(local.copy(), gains) for local in self.units.locals)
 
     @cached_property
     def links(self) -> Graph:
         """Every link that the policy uses at some time in the run, with weight 1."""
         return self.schedule.union(self.timing.duration, self.timing.period or self.timing.step or None)
 
+    def with_numbers(self, values: Mapping[str, object]) -> Model:
+        """The model with other values for keys such as "algorithm.beta" or "communication.period"."""
+        findings, settings = Findings(self.label), with_values(self.settings, values)
+        timing = read_timing(settings, self.law, self.units.problem.start.size, findings)
+        findings.raise_problems()
+        return replace(self, settings=settings, timing=timing)
+
     def stage(self) -> Stage:
-        gains, trigger_gains, table = self.gains, self.trigger_gains, self.settings.communication
+        gains, trigger_gains = self.gains, self.trigger_gains
         specs = [
-            Spec(index, self.law, gains, local, self.timing, self.network, self.trigger, trigger_gains)
+            Spec(index, self.law, gains, local, self.timing, self.network, self.trigger, trigger_gains, self.top)
             for index, local in enumerate(self.units.locals)
         ]
-        kappa = table.kappa if isinstance(table.kappa, float) else 0.0
-        patience = (self.settings.algorithm.patience or 0) if "patience" in gains else 0
-        return Stage(specs, self.schedule, patience, self.settings.run.max_rate, kappa, table.floor or CENTRAL_FLOOR)
+        kappa = number(self.settings.communication.kappa) if self.timing.policy == "central-event" else 0.0
+        patience = gains["patience"] if self.law.tests_feasibility else 0
+        window = patience or self.window
+        return Stage(specs, self.schedule, patience, window, self.settings.run.max_rate, kappa, self.floor)

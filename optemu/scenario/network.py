@@ -1,5 +1,6 @@
 """The [network] table as a model of the links."""
 
+import math
 from dataclasses import replace as changed
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,9 @@ def _replay(entries: Any) -> Replay | None:
 
 
 def _model(faults: schema.Faults, trace: Replay | None) -> LinkModel:
-    return LinkModel(*_losses(faults), _delay(faults.delay), faults.duplicate or 0.0, faults.quantum or 0.0, trace)
+    rest = faults.duplicate or 0.0, faults.quantum or 0.0, trace, faults.bandwidth or math.inf
+    loss, burst = _losses(faults)
+    return LinkModel(loss, burst, _delay(faults.delay), *rest)
 
 
 def _traces(name: str, base: Path, find: Names, findings: Findings) -> dict[Pair | None, list[Any]]:

@@ -1,14 +1,12 @@
 """How the law is operated: its gains, its trigger and its timing."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from msgspec.structs import replace
 
 from agent.core.spec import Timing
 from agent.laws.base import Flow, Law, Rounds
-from agent.laws.passivity import PassiveFlow
-from agent.laws.surplus import Feasibility, Surplus
+from agent.laws.registry import LAWS
 from agent.numerics.values import SECOND, nanoseconds
 from agent.triggers.base import Trigger
 from optemu.errors import Findings
@@ -17,73 +15,84 @@ from optemu.scenario import schema
 MOST_SAMPLES = 20_000_000
 """Recording times × nodes × dimension."""
 CENTRAL_FLOOR = 1e-12
-_GAINS = ("alpha", "beta", "c", "epsilon", "storage_lipschitz", "settle", "patience")
+POLICY_KEYS = {
+    "rounds": ("top", "wait"),
+    "periodic": ("period",),
+    "event": ("min_gap",),
+    "central-event": ("kappa", "min_gap"),
+    "continuous": (),
+}
+"""The keys under [communication] that each policy reads, apart from a trigger's."""
 
 
 def policy_of(settings: schema.Settings, law: type[Law]) -> str:
+    """A round-based law has the policy "rounds" also where a trigger censors them."""
     return "rounds" if issubclass(law, Rounds) else settings.communication.policy
 
 
-def gains_of(table: schema.Algorithm | schema.Communication, defaults: Mapping[str, Any]) -> dict[str, Any]:
-    given = {key: table.own.get(key, getattr(table, key, None)) for key in defaults}
-    return {key: defaults[key] if value is None else value for key, value in given.items()}
-
-
-def with_values(settings: schema.Settings, values: Mapping[str, Any]) -> schema.Settings:
+def with_values(settings: schema.Settings, values: Mapping[str, object]) -> schema.Settings:
     """`values` has keys such as "algorithm.beta"."""
     for dotted, value in values.items():
         name, key = dotted.split(".")
         table = getattr(settings, name)
-        plugged = key in getattr(table, "own", ()) or not hasattr(table, key)
-        table = replace(table, own=table.own | {key: value}) if plugged else replace(table, **{key: value})
+        declared = key in getattr(table, "own", ()) or not hasattr(table, key)
+        table = replace(table, own=table.own | {key: value}) if declared else replace(table, **{key: value})
         settings = replace(settings, **{name: table})
     return settings
 
 
 def keys_set_to(word: str, settings: schema.Settings, law: type[Law]) -> list[str]:
     """The keys in use whose value is left to "auto" or "distributed"."""
-    used = {"periodic": ["period"], "central-event": ["kappa", "min_gap"], "event": ["min_gap"]}
-    tables = {"algorithm": [*law.defaults, "step"], "communication": used.get(policy_of(settings, law), [])}
-    return [
-        f"{name}.{key}"
-        for name, keys in tables.items()
-        for key in keys
-        if getattr(getattr(settings, name), key, None) == word
-    ]
+    algorithm, table = settings.algorithm, settings.communication
+    values: dict[str, object] = {f"algorithm.{key}": algorithm.own.get(key) for key in law.defaults}
+    values["algorithm.step"] = algorithm.step
+    used = [*POLICY_KEYS[policy_of(settings, law)], *["min_gap"] * (table.policy == "event")]
+    values |= {f"communication.{key}": getattr(table, key) for key in used}
+    return [key for key, value in values.items() if value == word]
+
+
+def _check_policy(
+    table: schema.Communication, law: type[Law], trigger: type[Trigger] | None, findings: Findings
+) -> None:
+    if issubclass(law, Rounds) and table.policy not in ("periodic", "event"):
+        findings.fault("communication.policy", f'{law.name} works in rounds; set "periodic", or "event" to censor them')
+    elif issubclass(law, Flow) and table.policy != "event":
+        for key in POLICY_KEYS[table.policy]:
+            if getattr(table, key) is None:
+                findings.fault(f"communication.{key}", f'missing; the policy "{table.policy}" needs it')
+    elif table.policy == "event" and trigger is None and not table.trigger:
+        findings.fault(
+            "communication.policy",
+            f'{law.name} has no trigger of its own; use "periodic" or "central-event", '
+            'or name one in communication.trigger, such as "fading"',
+        )
+    elif table.policy == "event" and trigger and (reason := trigger.unfit(law)):
+        findings.fault("communication.trigger", f"{trigger.name} cannot serve this law: {reason}")
 
 
 def check_operation(
     settings: schema.Settings, law: type[Law], trigger: type[Trigger] | None, findings: Findings
 ) -> None:
-    algorithm, communication = settings.algorithm, settings.communication
-    policy = communication.policy
-    if issubclass(law, Rounds) and policy != "periodic":
-        findings.fault("communication.policy", f'{law.name} sends in every round; remove the key or set "periodic"')
-    elif issubclass(law, Flow):
-        for key in {"periodic": ["period"], "central-event": ["kappa", "min_gap"]}.get(policy, []):
-            if getattr(communication, key) is None:
-                findings.fault(f"communication.{key}", f'missing; the policy "{policy}" needs it')
-        if policy == "event" and trigger is None and not communication.trigger:
-            findings.fault(
-                "communication.policy",
-                f'{law.name} has no trigger of its own; use "periodic" or "central-event", '
-                'or name one in communication.trigger, such as "spread"',
-            )
-    designed = keys_set_to("distributed", settings, law)
-    if designed and not issubclass(law, PassiveFlow):
-        findings.fault(
-            designed[0], f'{law.name} has no local bound for "distributed"; ifp-allocation and ifp-consensus do'
-        )
+    _check_policy(settings.communication, law, trigger, findings)
+    designed, started = keys_set_to("distributed", settings, law), settings.algorithm.start == "distributed"
+    for key in designed:
+        if key not in law.designs:
+            others = " and ".join(other.name for other in LAWS if key in other.designs)
+            hint = f"{others} do" if others else "give a number"
+            findings.fault(key, f'{law.name} has no local bound for "distributed"; {hint}')
     if designed and len(designed + keys_set_to("auto", settings, law)) > 1:
         findings.fault(designed[0], 'with one key "distributed", the other gains and the period must be numbers')
-    if algorithm.start == "distributed" and (not issubclass(law, Surplus) or law is Feasibility):
-        findings.fault("algorithm.start", f'"distributed" is for surplus and signed-surplus, not for {law.name}')
-    if policy == "continuous" and (designed or algorithm.start == "distributed"):
+    if started and not law.starter:
+        others = " and ".join(other.name for other in LAWS if other.starter)
+        findings.fault("algorithm.start", f'"distributed" is for {others}, not for {law.name}')
+    if settings.communication.policy == "continuous" and (designed or started):
         findings.notes.append("The setup's messages are not counted, since continuous communication has no ledger.")
-    used = {*law.defaults, *(Feasibility.defaults if algorithm.start == "distributed" else ())}
-    for key in _GAINS:
-        if getattr(algorithm, key) is not None and key not in used:
-            findings.notes.append(f"algorithm.{key} is not used by {law.name}.")
+
+
+def number(value: float | str | None) -> float:
+    """The value of a key once "auto" and "distributed" have been worked out; 0 if it is absent."""
+    assert not isinstance(value, str)
+    return value or 0.0
 
 
 def default_record(duration: float, tick: int) -> float:
@@ -95,9 +104,8 @@ def default_record(duration: float, tick: int) -> float:
 def read_timing(settings: schema.Settings, law: type[Law], values: int, findings: Findings) -> Timing:
     """`settings` has numbers for all the keys in use. `values` is nodes × dimension."""
     policy, run = policy_of(settings, law), settings.run
-    numbers: Any = settings.communication
-    step = nanoseconds(float(settings.algorithm.step or 0))
-    period = nanoseconds(numbers.period) if policy == "periodic" else 0
+    table, step = settings.communication, nanoseconds(number(settings.algorithm.step))
+    period = nanoseconds(number(table.period)) if policy == "periodic" else 0
     if policy == "rounds":
         period, step = step or SECOND, 0
     if step and period % step:
@@ -113,5 +121,10 @@ def read_timing(settings: schema.Settings, law: type[Law], values: int, findings
             f"every {record / SECOND:g} s makes {samples:.3g} samples and the limit is {MOST_SAMPLES:.3g}; "
             f"use {1.01 * run.duration * values / MOST_SAMPLES:.3g} or more",
         )
-    min_gap = nanoseconds(numbers.min_gap or 0) if "event" in policy else 0
-    return Timing(policy, duration, record, period, step, min_gap)
+    min_gap = nanoseconds(number(table.min_gap)) if "event" in table.policy else 0
+    wait = nanoseconds(table.wait or 0) if policy == "rounds" else 0
+    if wait >= period > 0:
+        findings.fault(
+            "communication.wait", f"found {table.wait:g}; it must be shorter than a round, {period / SECOND:g} s"
+        )
+    return Timing(policy, duration, record, period, step, min_gap, wait)

@@ -8,11 +8,11 @@ import numpy as np
 import tomli_w
 
 from agent.laws.base import Flow
-from agent.laws.surplus import Feasibility
 from agent.numerics.values import SECOND
 from optemu.scenario import schema
 from optemu.scenario.model import Model
-from optemu.scenario.operation import CENTRAL_FLOOR, with_values
+from optemu.scenario.operation import with_values
+from optemu.scenario.plugins import replaces_built_in
 from optemu.scenario.statement import PYTHON_COST
 
 
@@ -34,7 +34,7 @@ def _node(model: Model, index: int) -> schema.Node:
     node, local, curvature = model.roster.nodes[index], model.units.locals[index], model.units.curvatures[index]
     values: dict[str, Any] = {"name": model.names[index], "bus": node.bus}
     values["cost"] = PYTHON_COST if callable(node.cost) else node.cost
-    if model.law is not Feasibility:
+    if not model.law.tests_feasibility:
         values |= {"curvature": (curvature.low, curvature.high), "region": curvature.region}
         if model.settings.algorithm.start != "distributed":
             values |= {"start": local.start, "surplus": local.surplus if model.law.limits else None}
@@ -57,7 +57,7 @@ def scenario_text(model: Model) -> str:
     values |= {f"communication.{key}": value for key, value in model.trigger_gains.items()}
     values |= {"algorithm.name": model.law.name, "run.record": model.timing.record / SECOND}
     if model.timing.policy == "central-event":
-        values["communication.floor"] = model.settings.communication.floor or CENTRAL_FLOOR
+        values["communication.floor"] = model.floor
     if model.designed:
         values[model.designed] = "distributed"
     total = problem.total.tolist()
@@ -70,6 +70,7 @@ def scenario_text(model: Model) -> str:
             regularize=model.units.added or model.settings.problem.regularize,
         ),
         node=[],
+        plugins=[kind.name for kind in (model.law, model.trigger) if kind and replaces_built_in(kind)],
     )
     nodes = ["\n[[node]]\n" + tomli_w.dumps(_plain(_node(model, index))) for index in range(len(model.names))]
     return tomli_w.dumps(_plain(settings)) + "".join(nodes)

@@ -18,6 +18,7 @@ Chance = Annotated[float, Meta(ge=0, le=1, description="a probability from 0 to 
 Span = Annotated[float, Meta(ge=1e-9, le=1e9, description="seconds, from 1e-9 to 1e9")]
 Seconds = Annotated[float, Meta(ge=0, le=1e9, description="seconds, from 0 to 1e9")]
 Count = Annotated[int, Meta(ge=1, le=10**9, description="a whole number from 1 up")]
+NodeCount = Annotated[int, Meta(ge=1, le=MOST_NODES, description=f"1 to {MOST_NODES} nodes")]
 Vector = Number | list[Number]
 Name = str | int
 Edge = str | tuple[Name, Name] | tuple[Name, Name, Number]
@@ -35,8 +36,19 @@ class Problem(Table, frozen=True):
     total: Vector | None = None
     case: str | None = None
     table: str | None = None
-    random: Annotated[int, Meta(ge=1, le=MOST_NODES, description=f"1 to {MOST_NODES} nodes")] | None = None
+    random: NodeCount | None = None
     regularize: Nonnegative | Auto = "auto"
+    columns: dict[str, str] | None = None
+    cost: str | None = None
+    profile: str | None = None
+    data: str | None = None
+    target: Name | None = None
+    model: Literal["logistic", "least-squares"] | None = None
+    ridge: Nonnegative | None = None
+    nodes: NodeCount | None = None
+    split: str | None = None
+    scale: bool | None = None
+    checksum: str | None = None
 
 
 class Node(Table, frozen=True):
@@ -52,33 +64,36 @@ class Node(Table, frozen=True):
     upper: Limit | None = None
     resource: Count | None = None
     surplus: Vector | None = None
-    bus: int | None = None
+    bus: Name | None = None
+
+
+class Change(Table, frozen=True):
+    at: Seconds
+    total: Vector | None = None
+    node: Name | None = None
+    demand: Vector | None = None
+    cost: Any = None  # as for a node
+    lower: Limit | None = None
+    upper: Limit | None = None
+    online: bool | None = None
 
 
 class Algorithm(Table, frozen=True):
     name: str
-    alpha: Positive | Auto | None = None
-    beta: Positive | Designed | None = None
-    c: Positive | Auto | None = None
-    epsilon: Positive | None = None
     step: Span | Auto | None = None
-    storage_lipschitz: Positive | None = None
     start: Literal["given", "distributed"] = "given"
-    settle: Positive | None = None
-    patience: Count | None = None
-    own: dict[str, Any] = {}  # the keys that a plugin declares; they are written beside the others
+    own: dict[str, float | str] = {}  # the keys that laws declare; they are written beside the others
 
 
 class Communication(Table, frozen=True):
     policy: Literal["periodic", "event", "central-event", "continuous"] = "periodic"
     period: Span | Designed | None = None
     trigger: str | None = None
-    c: Positive | None = None
-    floor: Positive | None = None
-    epsilon: Positive | None = None
     kappa: Positive | Auto | None = None
     min_gap: Seconds | Auto | None = None
-    own: dict[str, Any] = {}
+    top: Count | None = None
+    wait: Seconds | None = None
+    own: dict[str, float] = {}  # the keys that triggers declare
 
 
 Generator = Literal[
@@ -120,6 +135,7 @@ class Faults(Table, frozen=True):
     delay: Seconds | tuple[Seconds, Seconds] | Distribution | None = None
     duplicate: Chance | None = None
     quantum: Nonnegative | None = None
+    bandwidth: Annotated[float, Meta(ge=1e-3, description="bytes a second, from 0.001 up")] | None = None
     trace: str | list[Measured | tuple[Seconds, Measured]] | None = None
 
 
@@ -136,6 +152,7 @@ class Outage(Table, frozen=True):
 
 
 class Network(Faults, frozen=True):
+    unit: Literal["s", "ms", "us", "ns"] | None = None
     repair: bool = False
     heartbeat: Span | Auto = "auto"
     link: list[Link] = []
@@ -149,12 +166,14 @@ class Run(Table, frozen=True):
     log: bool = True
     max_rate: Positive = 10_000.0
     timeout: Annotated[float, Meta(ge=0.5, le=1e9, description="seconds, from 0.5 up")] = 30.0
+    speed: Annotated[float, Meta(ge=1e-6, le=1e9, description="a number from 1e-6 to 1e9")] | None = None
 
 
 class Settings(Table, frozen=True, kw_only=True):
     format: int = FORMAT
     title: str = ""
     seed: Annotated[int, Meta(ge=-(2**63), le=2**63 - 1, description="a whole number")] = 0
+    plugins: list[str] = []  # names that a user's own classes have taken from built-in ones
     problem: Problem = field(default_factory=Problem)
     algorithm: Algorithm
     communication: Communication = field(default_factory=Communication)
@@ -162,3 +181,4 @@ class Settings(Table, frozen=True, kw_only=True):
     network: Network = field(default_factory=Network)
     run: Run
     node: list[Node] = []
+    change: list[Change] = []

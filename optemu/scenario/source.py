@@ -20,11 +20,9 @@ from optemu.scenario.validation import keyword, nearest, shown
 
 LARGEST_FILE = 32 * 2**20
 _DEEPEST = 12
-_PATH_KEYS = ("problem.case", "problem.table", "topology.file", "network.trace")
-_ALTERNATIVES = (
-    ("node", "problem.case", "problem.table", "problem.random"),
-    ("topology.graphs", "topology.adjacency", "topology.file", "topology.generate"),
-)
+_PATH_KEYS = ("problem.case", "problem.table", "problem.data", "problem.profile", "topology.file", "network.trace")
+NODE_SOURCES = ("node", "problem.case", "problem.table", "problem.data", "problem.random")
+_ALTERNATIVES = (NODE_SOURCES, ("topology.graphs", "topology.adjacency", "topology.file", "topology.generate"))
 
 
 class Scenario:
@@ -38,19 +36,20 @@ class Scenario:
         self._plugins = tuple(kind for plugin in plugins for kind in classes_in(plugin))
         self._label, self._base = "scenario", Path.cwd()
         self._tables: dict[str, Any] = self._plain(tables, "", 0)
+        self._original = self._tables  # before any `set`
+        self._handwritten = True  # unlike a bundled or stored one, which may hold spare keys
 
     def __repr__(self) -> str:
         return f"<optemu.Scenario {shown(self._tables.get('title') or self._label)}>"
 
     def get(self, key: str, default: Any = None) -> Any:
         """The value written for a key such as "network.loss" or "node.2.cost"."""
-        found: Any = self._tables
-        try:
-            for part in _parts(key):
-                found = found[_position(found, part, key) if isinstance(found, list) else _key(part)]
-        except (KeyError, TypeError):
-            return default
-        return copy.deepcopy(found)
+        found = _found(self._tables, key)
+        return default if found is None else copy.deepcopy(found)
+
+    def _was_set(self, key: str) -> bool:
+        """Whether `set` has given the key another value than the file did."""
+        return _found(self._tables, key) != _found(self._original, key)
 
     def set(self, changes: Mapping[str, Any]) -> Scenario:
         """A copy with new values for keys such as "network.loss" or "node.2.cost". None removes a key.
@@ -63,8 +62,9 @@ class Scenario:
             if key.lower() in _PATH_KEYS and isinstance(value, str | os.PathLike) and os.path.isfile(value):
                 value = os.path.abspath(value)
             rivals = [rival for keys in _ALTERNATIVES if key.lower() in keys for rival in keys if value is not None]
-            for rival in filter(changed.get, rivals):
-                changed._tables = _with(changed._tables, _parts(rival), None, rival)
+            for rival in rivals:
+                if (found := _found(changed._tables, rival)) and not names_units(found):
+                    changed._tables = _with(changed._tables, _parts(rival), None, rival)
             changed._tables = _with(
                 changed._tables, _parts(key), changed._plain(value, key.lower(), len(_parts(key))), key
             )
@@ -93,6 +93,8 @@ class Scenario:
             return [self._plain(item, key, depth + 1) for item in value]
         if not isinstance(value, Mapping):
             return value
+        if key == "node" and names_units(value):
+            return {str(name): self._plain(item, "node.unit", depth + 1) for name, item in value.items()}
         table = {}
         for name, item in value.items():
             inner = f"{key}.{_key(name)}".lstrip(".")
@@ -108,6 +110,27 @@ def _key(name: object) -> str:
 
 def _parts(key: str) -> list[str]:
     return re.sub(r"\[(\d+)\]", r".\1", key.strip()).split(".")
+
+
+def names_units(value: object) -> bool:
+    """Whether `node` is a table of changes to units by name, as in [node.G3], and not a list of nodes."""
+    return isinstance(value, Mapping) and all(isinstance(item, Mapping) for item in value.values())
+
+
+def _entry(parts: list[str], key: str) -> str:
+    """The key that the first of the remaining `parts` stands for. A unit's name stays as it was typed."""
+    whole = _parts(key)
+    return parts[0] if _key(whole[0]) == "node" and len(whole) - 1 == len(parts) > 1 else _key(parts[0])
+
+
+def _found(holder: Any, key: str) -> Any:
+    parts = _parts(key)
+    while parts and isinstance(holder, list | dict):
+        holder = (
+            holder[_position(holder, parts[0], key)] if isinstance(holder, list) else holder.get(_entry(parts, key))
+        )
+        parts = parts[1:]
+    return None if parts else holder
 
 
 def _position(items: list[Any], part: str, key: str) -> int:
@@ -127,7 +150,7 @@ def _with(holder: Any, parts: list[str], value: Any, key: str) -> Any:
         at = _position(holder, parts[0], key)
         return [*holder[:at], _with(holder[at], parts[1:], value, key), *holder[at + 1 :]]
     table = dict(holder) if isinstance(holder, dict) else {}
-    table[_key(parts[0])] = _with(table.get(_key(parts[0])), parts[1:], value, key)
+    table[_entry(parts, key)] = _with(table.get(_entry(parts, key)), parts[1:], value, key)
     return {name: item for name, item in table.items() if item is not None}
 
 
@@ -181,7 +204,9 @@ def load(source: str | os.PathLike[str] | Scenario, plugins: Iterable[Plugin] = 
         scenario._plugins += Scenario(plugins=plugins)._plugins
         return scenario
     path, scenario = _find(source), Scenario(plugins=plugins)
-    scenario._label = path.stem if path in bundled_scenarios().values() else str(path)
+    bundled = path in bundled_scenarios().values()
+    scenario._label = path.stem if bundled else str(path)
+    scenario._handwritten = not bundled and not (path.name == "scenario.toml" and any(path.parent.glob("*.json")))
     scenario._base = path.resolve().parent
-    scenario._tables = scenario._plain(_parse(path), "", 0)
+    scenario._original = scenario._tables = scenario._plain(_parse(path), "", 0)
     return scenario

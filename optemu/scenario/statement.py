@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agent.laws.base import Flow, Law
-from agent.laws.surplus import Feasibility
+from agent.laws.registry import LAWS
 from agent.numerics.costs import Cost, Function, Quadratic
 from agent.numerics.values import BOUND
 from optemu.errors import Findings, InputError
@@ -15,7 +15,6 @@ from optemu.problem.expression import parse_cost
 from optemu.problem.problem import Problem
 from optemu.scenario import schema
 from optemu.scenario.nodes import Nodes
-from optemu.scenario.plugins import LAWS
 from optemu.scenario.validation import shown
 
 PYTHON_COST = "<a Python function>"
@@ -36,6 +35,8 @@ def vector(value: float | Sequence[float], length: int) -> Any:
 
 
 def _cost(node: schema.Node, dimension: int) -> Cost:
+    if isinstance(node.cost, Cost):
+        return node.cost
     if callable(node.cost) and (node.gradient is None or callable(node.gradient)):
         return Function(node.cost, node.gradient, dimension)
     if node.gradient is not None:
@@ -55,7 +56,8 @@ def _refuse_unusable(settings: schema.Settings, law: type[Law], roster: Nodes, f
         )
         return
     if law.limits and problem.dimension > 1:
-        findings.fault("problem.dimension", f"{law.name} takes a scalar x; for vectors use ifp-allocation")
+        others = laws_that(problem="allocation", limits=False)
+        findings.fault("problem.dimension", f"{law.name} takes a scalar x; for vectors use {others}")
     if law.problem == "consensus" and problem.total is not None:
         findings.fault("problem.total", f"{law.name} cannot take a total; {laws_that(problem='allocation')} can")
     unusable: dict[str, tuple[Any, str]] = {}  # for each key: its harmless value, and who can take another
@@ -127,7 +129,7 @@ def read_problem(settings: schema.Settings, law: type[Law], roster: Nodes, findi
     upper = np.array([math.inf if node.upper is None else node.upper for node in nodes])
     for position, node in enumerate(nodes):
         key = f"node[{position + 1}]"
-        if node.cost is not None or law is not Feasibility:
+        if node.cost is not None or not law.tests_feasibility:
             with findings.under(f"{key}.cost"):
                 costs[position] = _cost(node, dimension)
         if not (lower[position] <= upper[position] and lower[position] <= BOUND and upper[position] >= -BOUND):

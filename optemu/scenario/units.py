@@ -1,6 +1,7 @@
 """What each node is given, and the optimum that the run is scored against."""
 
 import dataclasses
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,9 +12,7 @@ import numpy as np
 
 from agent.errors import describe
 from agent.laws.base import Law, Local
-from agent.laws.ifp_allocation import IfpAllocation
-from agent.laws.saddle_point import SaddlePoint
-from agent.laws.surplus import Feasibility, SignedSurplus
+from agent.laws.registry import LAWS
 from agent.numerics.costs import Cost, Quadratic
 from agent.numerics.values import Value
 from optemu.errors import Findings, InputError
@@ -23,7 +22,7 @@ from optemu.problem.problem import Problem
 from optemu.problem.regularize import choose_curvature, regularized
 from optemu.scenario import schema
 from optemu.scenario.nodes import Nodes
-from optemu.scenario.statement import vector
+from optemu.scenario.statement import laws_that, vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,8 +139,9 @@ def _check_start(law: type[Law], cost: Cost, start: Value) -> None:
         raise InputError(f"the cost fails at the start: {describe(error)}") from error
     if not defined:
         raise InputError(f"the cost or its slope is not finite at {np.round(start, 12).tolist()}; start elsewhere")
-    if issubclass(law, IfpAllocation) and not np.isfinite(cost.solve(start, start * 0 + 1)).all():
-        raise InputError(f"{law.name} needs curvature, and the cost has none at the start; surplus takes linear units")
+    if "hessian" in law.needs and not np.isfinite(cost.solve(start, start * 0 + 1)).all():
+        others = laws_that(limits=True, tests_feasibility=False)
+        raise InputError(f"{law.name} needs curvature, and the cost has none at the start; {others} take linear units")
 
 
 def _regularize(problem: Problem, lows: Any, flat: Sequence[int], given: float | str, optimum: Optimum | None) -> float:
@@ -160,10 +160,10 @@ def read_units(
     settings: schema.Settings, law: type[Law], roster: Nodes, problem: Problem, demand: Any, findings: Findings
 ) -> Units:
     nodes, infeasible, optimum = roster.nodes, infeasibility(problem), None
-    replaced = law is Feasibility or settings.algorithm.start == "distributed"
+    replaced = law.tests_feasibility or settings.algorithm.start == "distributed"
     if replaced and any(node.start is not None or node.surplus is not None for node in nodes):
         findings.notes.append("The nodes' `start` and `surplus` are not used: the feasibility test sets its own.")
-    if law is Feasibility:
+    if law.tests_feasibility:
         relaxed = feasibility_problem(problem, findings)
         curvatures = tuple(estimate(cost, 0.0, 0.0) for cost in relaxed.costs)
         return Units(
@@ -171,7 +171,7 @@ def read_units(
         )
     surplus, auxiliary = np.zeros((len(nodes), len(problem.total) if law.limits else 1)), np.zeros_like(problem.start)
     if law.limits and not (infeasible or replaced):
-        surplus = _surpluses(problem, nodes, issubclass(law, SignedSurplus), findings)
+        surplus = _surpluses(problem, nodes, law.negative_surplus, findings)
     for k, node in enumerate(nodes):
         with findings.under(f"node[{k + 1}].auxiliary"):
             auxiliary[k] = vector(node.auxiliary if node.auxiliary is not None else 0.0, problem.dimension)
@@ -182,7 +182,8 @@ def read_units(
         optimum = None if infeasible else solve(problem)
     curvatures = _curvatures(problem, nodes, optimum)
     lows = np.array([max(curvature.low, 0.0) for curvature in curvatures])
-    flat = tuple(np.flatnonzero((lows == 0) & (problem.lower < problem.upper) & law.limits).tolist())
+    curved = law.limits and "curvature" in law.needs
+    flat = tuple(np.flatnonzero((lows == 0) & (problem.lower < problem.upper) & curved).tolist())
     added = np.zeros(len(nodes))
     with findings.under("problem.regularize"):
         added[list(flat)] = _regularize(problem, lows, flat, settings.problem.regularize, optimum)
@@ -193,10 +194,9 @@ def read_units(
             f"{len(flat)} of {len(nodes)} units lack curvature, which {law.name} needs, so {added.max():g} is added "
             "(problem.regularize); the optimum and the cost gap refer to the true costs"
         )
-    if not all(cost.smooth for cost in problem.costs) and not (law.limits or issubclass(law, SaddlePoint)):
-        findings.warnings.append(
-            f"a cost has a kink; only saddle-point is made for that, and {law.name} may not settle"
-        )
+    if not all(cost.smooth for cost in problem.costs) and "smooth" in law.needs and not law.limits:
+        others = ", ".join(other.name for other in LAWS if other.problem == law.problem and "smooth" not in other.needs)
+        findings.warnings.append(f"a cost has a kink, so {law.name} may not settle; these laws take kinks: {others}")
     least, resources = _least_curvatures(lows + added, problem), np.eye(surplus.shape[1])[problem.resource]
     locals_ = [
         Local(
@@ -216,6 +216,11 @@ def read_units(
     return Units(problem, working, optimum, infeasible, curvatures, flat, float(added.max()), tuple(locals_))
 
 
-def with_degree(units: Units, max_degree: float) -> Units:
-    changed = tuple(dataclasses.replace(local, max_degree=max_degree) for local in units.locals)
-    return dataclasses.replace(units, locals=changed)
+def placed(units: Units, names: Sequence[str], seed: int, max_degree: float) -> Units:
+    """The units with their place in the network. A random stream goes by the name, so other nodes do not alter it."""
+    seeds = [int.from_bytes(hashlib.sha256(repr((seed, name)).encode()).digest()[:16]) for name in names]
+    locals_ = [
+        dataclasses.replace(local, max_degree=max_degree, index=k, seed=seeds[k])
+        for k, local in enumerate(units.locals)
+    ]
+    return dataclasses.replace(units, locals=tuple(locals_))

@@ -3,7 +3,7 @@
 import difflib
 import math
 import types
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -59,29 +59,30 @@ def _expected(kind: Any) -> str:
         return str(parts[1].description)
     if origin is Literal:
         return " or ".join(f'"{part}"' for part in parts)
-    if origin is list:
-        return "a list"
+    if origin in (list, dict):
+        return "a list" if origin is list else "a table"
     if origin is tuple:
         return f"a list of {len(parts)}"
     return f"a table with the keys {', '.join(keys_of(kind))}" if _is_table(kind) else _PLAIN[kind]
 
 
 class Validator:
-    """`own` holds the keys that plugins add to the tables `algorithm` and `communication`."""
+    """`own` holds the keys that laws and triggers add to a table, each with its type; None takes any number."""
 
-    def __init__(self, own: Mapping[str, Collection[str]]) -> None:
-        self.own = own
+    def __init__(self, own: Mapping[str, Mapping[str, object]] | None = None) -> None:
+        self.own = own or {}
         self.problems: list[str] = []
 
     def table(self, table: type[msgspec.Struct], given: Mapping[str, Any], prefix: str = "") -> Any:
         """The valid keys as a `table`, with None for a required key that is missing or invalid."""
-        keys, plugged = keys_of(table), self.own.get(prefix[:-1], ())
+        keys, plugged = keys_of(table), self.own.get(prefix[:-1], {})
         values: dict[str, Any] = {"own": {}} if plugged else {}
         for key, value in given.items():
             if key in plugged:
-                values["own"][key] = self._gain(value, prefix + key)
+                found = self._value(plugged[key], value, prefix + key) if value is not None else None
+                values["own"] |= {} if found is None else {key: found}
             elif key not in keys:
-                self.problems.append(f"{prefix}{key}: unknown key; {_misplaced(key, prefix, [*keys, *plugged])}")
+                self.problems.append(f"{prefix}{key}: unknown key; {self._misplaced(key, prefix, [*keys, *plugged])}")
             elif value is not None and (found := self._value(keys[key].type, value, prefix + key)) is not None:
                 values[key] = found
         for key, entry in keys.items():
@@ -91,19 +92,30 @@ class Validator:
                     self.problems.append(f"{prefix}{key}: missing; give {_expected(entry.type)}")
         return table(**values)
 
-    def _gain(self, value: Any, key: str) -> Any:
-        if not isinstance(value, int | float) or not -1e300 <= value <= 1e300:
-            self.problems.append(f"{key}: found {shown(value)}; expected a finite number")
-        return value
+    def _misplaced(self, key: str, prefix: str, known: list[str]) -> str:
+        """A key is often right but in the wrong table."""
+        if prefix and key in keys_of(schema.Settings):
+            return f'"{key}" belongs at the top of the file, before the first table'
+        tables = {name: entry.type for name, entry in keys_of(schema.Settings).items()} | {"node": schema.Node}
+        for name, table in tables.items():
+            if _is_table(table) and key in (*keys_of(table), *self.own.get(name, ())):
+                return f'did you mean "{name}.{key}"?'
+        return nearest(key, known)
 
     def _value(self, kind: Any, value: Any, key: str) -> Any:
         if kind is Any:
             return value
+        if kind is None:  # a user's key keeps its type, so that a whole number can be a count
+            return value if isinstance(value, bool) or self._value(schema.Number, value, key) is not None else None
         for option in _options(kind):
             origin, parts = get_origin(option), get_args(option)
             if _is_table(option):
                 if isinstance(value, dict):
                     return self.table(option, value, f"{key}.")
+            elif origin is dict:
+                if isinstance(value, dict):
+                    entries = {name: self._value(parts[1], item, f"{key}.{name}") for name, item in value.items()}
+                    return None if None in entries.values() else entries
             elif origin is Literal:
                 if isinstance(value, str) and keyword(value) in parts:
                     return keyword(value)
@@ -138,12 +150,3 @@ def _is_number(text: str) -> bool:
         return math.isfinite(float(text))
     except ValueError:
         return False
-
-
-def _misplaced(key: str, prefix: str, known: list[str]) -> str:
-    """A key is often right but in the wrong table."""
-    tables = {name: entry.type for name, entry in keys_of(schema.Settings).items()} | {"node": schema.Node}
-    homes = [f"{name}.{key}" for name, table in tables.items() if _is_table(table) and key in keys_of(table)]
-    if prefix and key in keys_of(schema.Settings):
-        return f'"{key}" belongs at the top of the file, before the first table'
-    return f'did you mean "{homes[0]}"?' if homes else nearest(key, known)

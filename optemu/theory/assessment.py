@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from agent.laws.base import Law
+from agent.laws.feasibility import Feasibility
 from agent.laws.gradient_tracking import GradientTracking
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.ifp_consensus import IfpConsensus
 from agent.laws.pi_consensus import PiConsensus
 from agent.laws.saddle_point import SaddlePoint
-from agent.laws.surplus import Feasibility, SignedSurplus, Surplus
+from agent.laws.signed_surplus import SignedSurplus
+from agent.laws.surplus import Surplus
 from optemu.scenario.model import Model
 from optemu.theory import convexity, passivity, premises, privacy, proportional_integral, saddle, surplus
 from optemu.theory.condition import Condition, Promise, uncovered

@@ -6,12 +6,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from agent.laws.feasibility import Feasibility
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.ifp_consensus import IfpConsensus
-from agent.laws.pi_consensus import PiConsensus, SpreadTrigger
+from agent.laws.pi_consensus import PiConsensus
 from agent.laws.saddle_point import SaddlePoint
-from agent.laws.surplus import Feasibility, Surplus
+from agent.laws.surplus import Surplus
 from agent.numerics.values import SECOND, nanoseconds
+from agent.triggers.spread import Spread
 from optemu.errors import InputError
 from optemu.scenario.design import INSIDE
 from optemu.scenario.model import Model
@@ -36,9 +38,7 @@ class _Choice:
         self.survey = Survey(model, 0) if PERIOD in keys or STEP in keys else Survey.of(model)
 
     def trial(self, values: dict[str, float]) -> Model:
-        from optemu.theory.resolve import with_numbers
-
-        return with_numbers(self.model, values)
+        return self.model.with_numbers(values)
 
     def take(self, values: dict[str, float]) -> None:
         """Fills in those of the keys that are still open."""
@@ -143,7 +143,7 @@ def _proportional_integral(choice: _Choice) -> None:
     if proportional_integral.any_gains(model, survey):
         choice.take({ALPHA: 1.0, BETA: 1.0})
         return
-    if STEP in choice.open or (policy == "event" and model.trigger is not SpreadTrigger):
+    if STEP in choice.open or (policy == "event" and model.trigger is not Spread):
         return
     constants = proportional_integral.Constants.of(model, survey)
     if constants is None:

@@ -100,7 +100,7 @@ def _storage(model: Model) -> Condition:
     """Whether M_i, on which both Euler conditions rest, is known."""
     name, source, given = "storage constant", f"{LI}, Lemma 4", model.gains["storage_lipschitz"]
     values = [
-        type(law)(law.node, model.gains | {"storage_lipschitz": None}).storage_lipschitz() for law in flows(model)
+        type(law)(law.node, dict(model.gains) | {"storage_lipschitz": None}).storage_lipschitz() for law in flows(model)
     ]
     exact = [k for k, law in enumerate(flows(model)) if isinstance(law.cost, Quadratic)]
     if given is not None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from agent.laws.pi_consensus import SpreadTrigger
 from agent.numerics.values import SECOND
+from agent.triggers.spread import Spread
 from optemu.scenario.model import Model
 from optemu.theory import convexity, premises, spectra
 from optemu.theory.condition import KIA, Condition, Promise, status_of, uncovered, usable
@@ -122,7 +122,7 @@ def promise_of(model: Model, survey: Survey) -> Promise:
     samples = constants is not None and survey.directed is None and survey.changed is None
     if any_gains(model, survey):
         promise.add(Condition("gains", "holds", "On a fixed undirected graph any α and β above 0 will do.", source))
-    elif policy == "continuous" or model.trigger is SpreadTrigger:
+    elif policy == "continuous" or model.trigger is Spread:
         if constants:
             _gains(model, constants, source, promise)
         else:

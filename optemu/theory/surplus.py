@@ -1,6 +1,7 @@
 """The theorem of Xu et al., for Algorithm 1 and for the feasibility test."""
 
-from agent.laws.surplus import Feasibility, SignedSurplus
+from agent.laws.feasibility import Feasibility
+from agent.laws.signed_surplus import SignedSurplus
 from optemu.scenario.model import Model
 from optemu.theory import convexity, premises
 from optemu.theory.condition import XU, Condition, Promise, uncovered

@@ -61,7 +61,7 @@ def problems(name, changes):
         ("surplus", {"topology.dwell": [1, 2]}, ["2 times for 3 graphs"]),
         ("surplus", {"topology": {"adjacency": [[0, 1], [1, 0]]}}, ["topology.adjacency[1]", "4 rows"]),
         ("surplus", {"topology": {"generate": "branches"}}, ["problem.case"]),
-        ("surplus", {"communication.policy": "event"}, ["communication.policy", "every round"]),
+        ("surplus", {"communication.policy": "continuous"}, ["communication.policy", "works in rounds"]),
         ("surplus", {"algorithm.name": "pi-consensus", "communication.period": 1}, ["problem.kind", "ifp-allocation"]),
         ("gradient-tracking", {"problem.random": 10**6}, ["problem.random", "5000"]),
         ("ifp-allocation", {"node.3.upper": 5}, ["node[3].upper", "cannot take limits", "surplus"]),

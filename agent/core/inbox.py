@@ -1,0 +1,70 @@
+"""One node's inbox. Every sum runs in the order of the senders, so that it always rounds the same way."""
+
+from agent.errors import Mistake
+from agent.numerics.values import State, Value
+from topology.graph import Neighbours
+
+
+def _copy(value: Value) -> Value:
+    """In one process, all receivers are handed the same array."""
+    return value if type(value) is float else value.copy()
+
+
+class NodeInbox:
+    def __init__(self, shares: tuple[int, ...]) -> None:
+        self.shares = shares
+        self.round = -1
+        self.out_links = 0
+        self.ins: Neighbours = ()  # this round's in-links
+        self.links: Neighbours = ()  # those that were heard
+        self.newest: list[State] = []  # from each of `links`
+        self.every: list[State] = []  # all that hold shares to be taken
+        self.sent: State = ()  # this node's own message, as its neighbours hold it
+        self.sent_to: dict[int, State] = {}  # in its place, for a neighbour that holds one of its own
+
+    @property
+    def heard(self) -> int:
+        return len(self.links)
+
+    @property
+    def senders(self) -> tuple[int, ...]:
+        return tuple([sender for sender, _ in self.links])
+
+    @property
+    def degree(self) -> float:
+        total = 0.0
+        for _, weight in self.ins:
+            total += weight
+        return total
+
+    def _held_by(self, neighbour: int | None) -> State:
+        held = self.sent if neighbour is None else self.sent_to.get(neighbour, self.sent)
+        if not held:
+            raise Mistake("inbox.own and inbox.disagreement need a message that this node has sent; use inbox.values")
+        return held
+
+    def own(self, part: int) -> Value:
+        if not (self.sent_to and self.ins):
+            return _copy(self._held_by(None)[part])
+        total = 0.0
+        for sender, weight in self.ins:
+            total = total + weight * self._held_by(sender)[part]
+        return total / self.degree
+
+    def values(self, part: int) -> list[Value]:
+        return [_copy(payload[part]) for payload in self.newest]
+
+    def _zero(self, part: int) -> Value:
+        return self.sent[part] - self.sent[part] if part < len(self.sent) else 0.0
+
+    def total(self, part: int) -> Value:
+        total = self._zero(part)
+        for payload in self.every if part in self.shares else self.newest:
+            total = total + payload[part]
+        return total
+
+    def disagreement(self, part: int, weighted: bool = True) -> Value:
+        total, common = self._zero(part), None if self.sent_to else self.sent
+        for (sender, weight), payload in zip(self.links, self.newest):  # noqa: B905 (the check would slow every round)
+            total = total + (weight if weighted else 1.0) * ((common or self._held_by(sender))[part] - payload[part])
+        return total

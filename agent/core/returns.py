@@ -1,0 +1,31 @@
+"""What a law's or a trigger's method has returned, checked."""
+
+import numpy as np
+
+from agent.declarations import Declared
+from agent.errors import misreturned
+from agent.numerics.values import State, plain
+from agent.triggers.base import Held, Trigger
+
+
+def values_from(owner: Declared, method: str, result: object, length: int | None = None) -> State:
+    """Floats and float arrays of their own, and `length` of them if that is given."""
+    try:
+        if isinstance(result, tuple | list | np.ndarray) and length in (None, len(result)):
+            return plain(list(result) if isinstance(result, np.ndarray) else result)
+    except (TypeError, ValueError):
+        pass
+    expected = (
+        "a tuple of numbers or arrays, such as (x,)" if length is None else f"a tuple of {length} numbers or arrays"
+    )
+    raise misreturned(f"{owner.name}.{method}", result, expected)
+
+
+def threshold_from(trigger: Trigger, held: Held) -> float:
+    threshold = trigger.threshold(held)
+    try:
+        if threshold > 0:
+            return float(threshold)
+    except (TypeError, ValueError):
+        pass
+    raise misreturned(f"at {held.time:.6g} s, {trigger.name}.threshold", threshold, "a positive number, or infinity")

@@ -1,0 +1,26 @@
+"""What a law or a trigger says about itself, so that nothing else has to know it by name."""
+
+from abc import ABC
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any, ClassVar, Literal
+
+Gains = Mapping[str, Any]
+Allowed = Literal["positive", "nonnegative", "count"]
+Need = Literal["balanced", "undirected", "fixed", "smooth", "curvature", "hessian"]
+"""Of the graphs: that they are balanced, undirected, or one fixed graph. Of the costs: that they have no kink, that
+units with limits have curvature (which is added where they lack it), or that the Hessian can be inverted."""
+
+
+class Declared(ABC):
+    name: ClassVar[str]
+    defaults: ClassVar[Mapping[str, float | None]] = {}
+    """Its keys with their default values: under [algorithm] for a law, and [communication] for a trigger."""
+    allowed: ClassVar[Mapping[str, Allowed]] = {}
+    """The values that a key may take. One that is not listed takes any finite number."""
+    ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    """The keys that `compare` tunes, each from its low to its high value."""
+    needs: ClassVar[tuple[Need, ...]] = ()
+
+    def __init__(self, gains: Gains) -> None:
+        self.gains = SimpleNamespace(**gains)

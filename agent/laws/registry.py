@@ -1,0 +1,31 @@
+"""The built-in laws."""
+
+from agent.laws.base import Law
+from agent.laws.feasibility import Feasibility
+from agent.laws.gradient_tracking import GradientTracking
+from agent.laws.ifp_allocation import IfpAllocation
+from agent.laws.ifp_consensus import IfpConsensus
+from agent.laws.pi_consensus import PiConsensus
+from agent.laws.push_diging import PushDiging
+from agent.laws.saddle_point import SaddlePoint
+from agent.laws.signed_surplus import SignedSurplus
+from agent.laws.surplus import Surplus
+
+RESERVED: tuple[type[Law], ...] = (
+    IfpAllocation,
+    IfpConsensus,
+    PiConsensus,
+    SaddlePoint,
+    Surplus,
+    SignedSurplus,
+    Feasibility,
+    GradientTracking,
+    PushDiging,
+)
+"""No user's law may take these names. It may take any other, so that a new built-in law breaks no program."""
+
+LAWS: tuple[type[Law], ...] = (*RESERVED,)
+
+
+def starter_of(law: type[Law]) -> type[Law] | None:
+    return next((other for other in LAWS if other.name == law.starter), None)

@@ -1,0 +1,18 @@
+"""The distributed trigger of Kia, Cortés and Martínez."""
+
+import math
+from typing import ClassVar
+
+from agent.triggers.base import Held, Trigger
+
+
+class Spread(Trigger):
+    """Theorem 13: fire when 4 d_i ‖x − x̂‖² > Σ_j a_ij ‖x̂_i − x̂_j‖² + ε²."""
+
+    name = "spread"
+    defaults: ClassVar = {"epsilon": 0.002}
+    allowed: ClassVar = {"epsilon": "positive"}
+    ranges: ClassVar = {"epsilon": (1e-5, 1.0)}
+
+    def threshold(self, held: Held) -> float:
+        return (held.spread + self.gains.epsilon**2) / (4 * held.degree) if held.degree > 0 else math.inf

@@ -1,0 +1,75 @@
+"""Keys that were given and have no effect."""
+
+from collections.abc import Iterator
+
+from agent.laws.registry import starter_of
+from agent.numerics.values import SECOND
+from optemu.errors import Findings
+from optemu.scenario import schema
+from optemu.scenario.model import Model
+from optemu.scenario.operation import POLICY_KEYS
+from optemu.scenario.source import NODE_SOURCES, Scenario
+from topology.schedule import NEVER
+
+_SWITCHES = {
+    "algorithm": ("algorithm.name", "algorithm.start"),
+    "communication": ("algorithm.name", "communication.policy", "communication.trigger"),
+    "problem": ("algorithm.name", *NODE_SOURCES),
+    "topology": ("topology.generate", "topology.graphs", "topology.file", "topology.adjacency"),
+}
+"""For each table, the keys that decide which of its other keys are read."""
+
+
+def _of_the_method(model: Model) -> Iterator[tuple[str, str]]:
+    algorithm, table, law, policy = (
+        model.settings.algorithm,
+        model.settings.communication,
+        model.law,
+        model.timing.policy,
+    )
+    starter = starter_of(law) if algorithm.start == "distributed" else None
+    for key in algorithm.own:
+        if key not in law.defaults and not (starter and key in starter.defaults):
+            yield (
+                f"algorithm.{key}",
+                f"{law.name} reads {', '.join([*law.defaults, 'step'])}",
+            )
+    used = {*POLICY_KEYS[policy], *["floor"] * (policy == "central-event")}
+    reason = f'the policy is "{table.policy}"'
+    if model.trigger:
+        used |= {"trigger", "min_gap", *model.trigger.defaults}
+        reason = f"the trigger {model.trigger.name} reads {', '.join([*model.trigger.defaults, 'min_gap'])}"
+    reasons = dict.fromkeys(POLICY_KEYS["rounds"], f"it is for round-based laws, and {law.name} is a flow")
+    reasons["period"] = f'the policy is "{table.policy}"'
+    if policy == "rounds":
+        reasons["period"] = f"a round of {law.name} takes {model.timing.period / SECOND:g} s (algorithm.step)"
+    given = [key for key in ("period", "trigger", "kappa", "min_gap", "top", "wait") if getattr(table, key) is not None]
+    for key in (*given, *table.own):
+        if key not in used:
+            yield f"communication.{key}", reasons.get(key, reason)
+
+
+def _of_the_rest(model: Model) -> Iterator[tuple[str, str]]:
+    settings, problem, network = model.settings, model.settings.problem, model.settings.network
+    if "event" not in settings.communication.policy:
+        if network.heartbeat != "auto":
+            yield "network.heartbeat", 'only the policy "event" has heartbeats'
+        if settings.run.max_rate != schema.Run(duration=1).max_rate:
+            yield "run.max_rate", 'it limits the policy "event"'
+    if isinstance(network.burst, float) and not any(faults.loss for faults in (network, *network.link)):
+        yield "network.burst", "network.loss is 0"
+    if settings.topology.dwell != schema.Topology().dwell and model.schedule.next_switch(0) == NEVER:
+        yield "topology.dwell", "there is only one graph"
+    if problem.regularize not in ("auto", 0) and not model.units.flat:
+        yield "problem.regularize", f"{model.law.name} needs no curvature added to these costs"
+
+
+def report_unused(model: Model, scenario: Scenario, findings: Findings) -> None:
+    """Each is a warning, unless it is a spare key of a file whose law, policy or source has been switched."""
+    findings.unused |= dict((*_of_the_method(model), *_of_the_rest(model)))
+    for key, reason in findings.unused.items():
+        switches = _SWITCHES.get(key.partition(".")[0], ("communication.policy", "network.loss"))
+        if scenario._was_set(key) or (scenario._handwritten and not any(map(scenario._was_set, switches))):
+            findings.warnings.append(f"{key} has no effect: {reason}")
+        else:
+            findings.notes.append(f"{key} is not used: {reason}.")
