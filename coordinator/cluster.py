@@ -1,33 +1,19 @@
 """The workers of a Dask cluster as hosts. Dask only starts the nodes; they talk over ZeroMQ, as they do locally."""
 
+from __future__ import annotations
+
 import contextlib
 import socket
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agent.process.fork_server import Order
-from agent.process.node_process import Contact
+from coordinator.cluster_client import connect, threads
 from coordinator.hosts import ForkServer, Hosts, reserve_descriptors
 from coordinator.stage import Failure
 
-
-def connect(address: str) -> Any:
-    """A client of the scheduler at `address`, once that has a worker."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise Failure('a scheduler needs Dask: run pip install ".[dask]" in the optemu checkout') from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise Failure(f"no Dask scheduler answers at {address}: {error}") from None
-    try:
-        client.wait_for_workers(1, timeout=60)
-    except TimeoutError:
-        client.close()
-        raise Failure(f"the Dask scheduler at {address} has had no worker for 60 s") from None
-    return client
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 
 def _address_towards(peer: str) -> str:
@@ -39,7 +25,7 @@ def _address_towards(peer: str) -> str:
         return str(probe.getsockname()[0])
 
 
-def _host(order: Order, connections: int, worker: str) -> tuple[str, int | None]:
+def _host(order: Order, connections: int, worker: str) -> Failure:
     """A Dask task that lasts as long as its nodes do."""
     from distributed import secede
 
@@ -47,12 +33,12 @@ def _host(order: Order, connections: int, worker: str) -> tuple[str, int | None]
     try:
         reserve_descriptors(connections)
     except Failure as failure:
-        return f"on the worker {worker}, {failure.reason}", None
+        return Failure(f"on the worker {worker}, {failure.reason}")
     fork_server = ForkServer(replace(order, contact=replace(order.contact, place=f"tcp://{_address_towards(worker)}")))
     try:
-        while not (trouble := fork_server.trouble(wait=60)):
+        while not (ended := fork_server.failure(wait=60)):
             pass
-        return trouble
+        return ended
     finally:
         fork_server.close()
 
@@ -60,40 +46,38 @@ def _host(order: Order, connections: int, worker: str) -> tuple[str, int | None]
 class Cluster(Hosts):
     def __init__(self, address: str) -> None:
         self.address = address
-        self.client: Any = None
-        self.tasks: dict[str, tuple[Any, int]] = {}  # for each worker: its task, and its first node
+        self.client: Client | None = None
+        self.remote: dict[str, range] = {}
+        self.tasks: dict[str, Future[Failure]] = {}
 
     def open(self) -> str:
-        self.client = connect(self.address)
-        self.workers = sorted(self.client.nthreads())
+        self.client, self.workers = connect(self.address)
         # A worker on loopback shares this machine, so the address that the others can reach serves it too.
         addresses = {_address_towards(worker) for worker in self.workers}
         return f"tcp://{min(addresses, key=lambda address: (address.startswith('127.'), address))}"
 
-    def launch(self, size: int, contact: Contact, preload: Sequence[str], connections: int) -> None:
+    def launch(self, order: Order, connections: int) -> None:
+        assert self.client
+        size, count = len(order.nodes), len(self.workers)
         for position, worker in enumerate(self.workers):
             # Consecutive nodes share a worker, since they are usually neighbours.
-            nodes = range(position * size // len(self.workers), (position + 1) * size // len(self.workers))
-            if nodes:
-                order = Order(tuple(nodes), contact, tuple(preload))
-                task = self.client.submit(_host, order, connections, worker, workers=[worker], pure=False)
-                self.tasks[worker] = task, nodes[0]
+            if nodes := order.nodes[position * size // count : (position + 1) * size // count]:
+                self.remote[worker] = nodes
+                self.tasks[worker] = self.client.submit(
+                    _host, replace(order, nodes=nodes), connections, worker, workers=[worker], pure=False
+                )
 
-    def trouble(self) -> tuple[str, int | None] | None:
-        try:
-            present = self.client.nthreads() if self.client.status == "running" else None
-        except OSError:
-            present = None
-        if present is None:
-            return f"the Dask scheduler at {self.address} was lost", None
-        for worker, (task, first) in self.tasks.items():
+    def failure(self) -> Failure | None:
+        assert self.client
+        present = threads(self.client, self.address)
+        for worker, task in self.tasks.items():
             if worker not in present:
-                return f"its Dask worker {worker} was lost", first
+                return Failure(f"its Dask worker {worker} was lost", self.remote[worker][0])
             if task.done():
                 try:
                     return task.result()
                 except Exception as error:
-                    return f"its Dask worker {worker} could not host it: {error!r}", first
+                    return Failure(f"its Dask worker {worker} could not host it: {error!r}", self.remote[worker][0])
         return None
 
     def close(self) -> None:
@@ -102,6 +86,6 @@ class Cluster(Hosts):
             from distributed import wait
 
             with contextlib.suppress(Exception):
-                present = self.client.nthreads()
-                wait([task for worker, (task, _) in self.tasks.items() if worker in present], timeout=5)
+                present = threads(self.client, self.address)
+                wait([task for worker, task in self.tasks.items() if worker in present], timeout=5)
             self.client.close()

@@ -10,12 +10,12 @@ import subprocess
 import sys
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 import zmq
 
 from agent.process.fork_server import Order
-from agent.process.node_process import Contact
 from coordinator.stage import Failure
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -45,6 +45,8 @@ class ForkServer:
     """The handle on one `agent.process.fork_server` process."""
 
     def __init__(self, order: Order) -> None:
+        if sys.platform == "darwin":  # its system libraries, which NumPy loads, do not survive a fork
+            order = replace(order, preload=())
         path = os.pathsep.join(entry or os.getcwd() for entry in sys.path)
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-c", "from agent.process.fork_server import main; main()"],
@@ -55,40 +57,43 @@ class ForkServer:
             start_new_session=True,  # Ctrl-C is for the coordinator, which then ends the nodes in good order
         )
         assert self.process.stdin and self.process.stdout
-        self.lifeline, self.news = self.process.stdin, self.process.stdout
-        self.lifeline.write(pickle.dumps(order))
+        self.input, self.output = self.process.stdin, self.process.stdout
+        self.input.write(pickle.dumps(order))
 
-    def trouble(self, wait: float = 0.0) -> tuple[str, int | None] | None:
+    def failure(self, wait: float = 0.0) -> Failure | None:
         """Why a node, or the fork server itself, has ended."""
         poller = select.poll()
-        poller.register(self.news, select.POLLIN)
+        poller.register(self.output, select.POLLIN)
         if not poller.poll(wait * 1000):
             return None
-        node, _, reason = self.news.readline().decode().strip().partition(" ")
-        return (reason, int(node)) if node.isdigit() else ("the process that starts the nodes has ended", None)
+        node, _, reason = self.output.readline().decode().strip().partition(" ")
+        return Failure(reason, int(node)) if node.isdigit() else Failure("the process that starts the nodes has ended")
 
     def close(self) -> None:
-        self.lifeline.close()
+        self.input.close()
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(20)
         if self.process.returncode != 0:  # it had no chance to end its nodes, which are in its process group
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)
             self.process.wait()
-        self.news.close()
+        self.output.close()
 
 
 class Hosts(ABC):
+    remote: Mapping[str, range] = {}  # the nodes of each host that may have another clock, and none of our files
+
     @abstractmethod
     def open(self) -> str:
         """The place at which the coordinator listens: ipc://FOLDER or tcp://ADDRESS."""
 
     @abstractmethod
-    def launch(self, size: int, contact: Contact, preload: Sequence[str], connections: int) -> None: ...
+    def launch(self, order: Order, connections: int) -> None:
+        """Start the nodes, each of which may open this many connections."""
 
     @abstractmethod
-    def trouble(self) -> tuple[str, int | None] | None:
-        """The reason and the node, if a process has ended."""
+    def failure(self) -> Failure | None:
+        """Why a process has ended, if one has."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -110,11 +115,11 @@ class LocalHost(Hosts):
                     return f"ipc://{self.folder}"
         return "tcp://127.0.0.1"
 
-    def launch(self, size: int, contact: Contact, preload: Sequence[str], connections: int) -> None:
-        self.fork_server = ForkServer(Order(tuple(range(size)), contact, tuple(preload)))
+    def launch(self, order: Order, connections: int) -> None:
+        self.fork_server = ForkServer(order)
 
-    def trouble(self) -> tuple[str, int | None] | None:
-        return self.fork_server.trouble() if self.fork_server else None
+    def failure(self) -> Failure | None:
+        return self.fork_server.failure() if self.fork_server else None
 
     def connected(self) -> None:
         """Without its files, no socket can be reached by anyone else, and none can be left behind."""

@@ -1,8 +1,8 @@
 """The fork server that starts a machine's node processes, and outlives none of them.
 
 It is a fresh interpreter, so the user's script is never imported again, and the nodes share the memory of the
-libraries that it loads. Its standard input is a lifeline: when that closes, it ends the nodes. When a node ends
-first, it says which and how on its standard output.
+libraries that it loads. When its standard input closes, it ends the nodes. When a node ends first, it
+says which and how on its standard output.
 """
 
 import contextlib
@@ -17,17 +17,17 @@ import sys
 from dataclasses import dataclass
 
 from agent.errors import describe
-from agent.process import node_process
+from agent.process.contact import Contact
 
 
 @dataclass(frozen=True)
 class Order:
-    nodes: tuple[int, ...]
-    contact: node_process.Contact
-    preload: tuple[str, ...]
+    nodes: range
+    contact: Contact
+    preload: tuple[str, ...]  # the modules to load before the fork
 
 
-def _fork(index: int, contact: node_process.Contact) -> int:
+def _fork(index: int, contact: Contact) -> int:
     pid = os.fork()
     if pid:
         return pid
@@ -36,7 +36,9 @@ def _fork(index: int, contact: node_process.Contact) -> int:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)  # what a law prints must not mix with the command's own output
-        node_process.main(index, contact)
+        from agent.process.node_process import serve
+
+        serve(index, contact)
     except Exception as error:
         status = 1
         print(f"optemu node: {describe(error)}", file=sys.stderr)

@@ -1,107 +1,32 @@
-"""A node's process: the sockets around its core."""
+"""A node's process: it drives its core as the coordinator commands."""
 
 import os
 import pickle
-import time
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import zmq
 
 from agent.core.factory import core_of
 from agent.core.links import Frame
-from agent.core.node import Node
+from agent.core.node import Node, Report
 from agent.errors import describe
 from agent.process import wire
+from agent.process.connections import Connections
+from agent.process.contact import Contact
 from topology.graph import Links
 
 
-@dataclass(frozen=True)
-class Contact:
-    """How a node reaches the coordinator, and where it listens itself."""
+class Commands:
+    """Each public method is a command, and what it returns is the reply."""
 
-    coordinator: str
-    place: str
-    keys: wire.Keys | None
-    beat: float  # seconds between signs of life
-
-
-class NodeProcess:
     node: Node
 
-    def __init__(self, index: int, contact: Contact) -> None:
-        self.beat = contact.beat
-        self.pack = wire.packer()
-        self.sockets = wire.Sockets(contact.keys)
-        self.control = self.sockets.client(zmq.DEALER)
-        self.control.routing_id = b"n" + wire.topic(index)
-        self.control.immediate = True  # so that sending fails once the coordinator is gone
-        self.control.connect(contact.coordinator)
-        self.publisher = self.sockets.server(zmq.XPUB)
-        self.publisher.xpub_verbose = True
-        self.publish = wire.sender(self.publisher)
-        self.subscriber = self.sockets.client(zmq.SUB)
-        self.subscriber.subscribe(wire.topic(index))
-        self.subscriber.subscribe(wire.EVERYONE)
-        for socket in (self.control, self.publisher, self.subscriber):
-            socket.rcvtimeo = round(self.beat * 1000)
-        self.audience = 0
-        self.spoke = 0.0
+    def __init__(self, connections: Connections) -> None:
+        self.connections = connections
         self.early: dict[int, list[Frame]] = {}  # frames from neighbours that are some rounds ahead
 
-    def serve(self, index: int, place: str) -> None:
-        """Obey the coordinator until it is gone."""
-        if not self.control.poll(60_000, zmq.POLLOUT):
-            raise ConnectionError("the coordinator cannot be reached")
-        try:
-            self._say(wire.REPLY, (os.getpid(), wire.listen(self.publisher, place, str(index))))
-            while True:
-                verb, arguments = wire.unpack(self._receive(self.control))
-                self._say(wire.REPLY, getattr(self, verb)(*arguments))
-        except Exception as error:
-            self._say(wire.FAILED, describe(error))
-            while True:
-                self._receive(self.control)
-
-    def _say(self, kind: int, body: Any = None) -> None:
-        try:
-            self.control.send(self.pack((kind, body)), zmq.DONTWAIT)
-        except zmq.Again:
-            raise SystemExit from None
-        self.spoke = time.monotonic()
-
-    def _receive(self, socket: zmq.Socket[bytes]) -> bytes:
-        while True:
-            try:
-                return socket.recv()
-            except zmq.Again:
-                self._say(wire.WAITING)
-
-    def _post(self) -> None:
-        send, frames = self.publish, self.node.outbox.frames
-        for receivers, frame in frames:
-            body = self.pack(frame)
-            if len(receivers) == self.audience:
-                send(wire.EVERYONE + body)
-            else:
-                for receiver, _ in receivers:
-                    send(wire.topic(receiver) + body)
-        frames.clear()
-
-    def _frame(self) -> Frame:
-        return wire.unpack(self._receive(self.subscriber)[wire.TOPIC :])
-
-    # The coordinator's commands.
-
     def connect(self, senders: list[str], audience: int) -> None:
-        """A publisher discards what it sends before a subscription has come in, so wait for both of every peer's."""
-        self.audience = audience
-        for endpoint in senders:
-            self.subscriber.connect(endpoint)
-        for _ in range(2 * audience):
-            self._receive(self.publisher)
-            self._show_life()
+        self.connections.connect(senders, audience)
 
     def load(self, spec: bytes) -> None:
         self.node = core_of(pickle.loads(spec))
@@ -115,7 +40,7 @@ class NodeProcess:
         self._post()
         return answer, receivers
 
-    def window(self, start: int, until: int, views: list[Links], order: list[int]) -> Any:
+    def window(self, start: int, until: int, views: list[Links], order: list[int]) -> Report:
         """Run a stretch of rounds, paced only by the neighbours' frames."""
         node, early = self.node, self.early
         for now, view in zip(range(start, until, node.timing.period), order, strict=True):
@@ -128,14 +53,35 @@ class NodeProcess:
                 frame = self._frame()
                 (frames if frame[1] == number else early.setdefault(frame[1], [])).append(frame)
             node.step(now, frames)
-            self._show_life()
+            self.connections.show_life()
         return node.collect(until)
 
-    def _show_life(self) -> None:
-        if time.monotonic() - self.spoke > self.beat:
-            self._say(wire.WORKING)
+    def _post(self) -> None:
+        connections, frames = self.connections, self.node.outbox.frames
+        for receivers, frame in frames:
+            body = connections.pack(frame)
+            if len(receivers) == connections.audience:
+                connections.publish(wire.EVERYONE + body)
+            else:
+                for receiver, _ in receivers:
+                    connections.publish(wire.topic(receiver) + body)
+        frames.clear()
+
+    def _frame(self) -> Frame:
+        return wire.unpack(self.connections.receive(self.connections.subscriber)[wire.TOPIC :])
 
 
-def main(index: int, contact: Contact) -> None:
+def serve(index: int, contact: Contact) -> None:
+    """Obey the coordinator until it is gone."""
     np.seterr(all="ignore")  # overflow is found in the state, and reported as divergence
-    NodeProcess(index, contact).serve(index, contact.place)
+    connections = Connections(index, contact)
+    commands = Commands(connections)
+    try:
+        connections.say(wire.REPLY, (os.getpid(), wire.listen(connections.publisher, contact.place, str(index))))
+        while True:
+            verb, arguments = wire.unpack(connections.receive(connections.control))
+            connections.say(wire.REPLY, getattr(commands, verb)(*arguments))
+    except Exception as error:
+        connections.say(wire.FAILED, str(error) if isinstance(error, wire.TooLarge) else describe(error))
+        while True:
+            connections.receive(connections.control)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import msgpack
 import numpy as np
 import zmq
+
+from agent.numerics.values import Floats
+from agent.process.contact import Keys
 
 LARGEST_MESSAGE = 2**29
 TOPIC = 4
@@ -24,40 +27,47 @@ def topic(index: int) -> bytes:
     return index.to_bytes(TOPIC)
 
 
-def _encode(value: Any) -> Any:
-    return msgpack.ExtType(0, value.astype("<f8").tobytes()) if isinstance(value, np.ndarray) else value.item()
+class TooLarge(Exception):
+    """A socket would answer it by closing the connection, without a word."""
 
 
-def packer() -> Any:
-    return msgpack.Packer(default=_encode).pack
+def _encode(value: np.ndarray | np.generic) -> msgpack.ExtType | float:
+    """An array is its shape and then its numbers, row by row; the extension's code counts the axes."""
+    if isinstance(value, np.generic):
+        return value.item()
+    shape = struct.pack(f"<{value.ndim}q", *value.shape)
+    return msgpack.ExtType(value.ndim, shape + value.astype("<f8", copy=False).tobytes())
 
 
-def _decode(_code: int, data: bytes) -> Any:
-    return np.frombuffer(data, "<f8")
+def _decode(axes: int, data: bytes) -> Floats:
+    return np.ndarray(struct.unpack_from(f"<{axes}q", data), "<f8", data, 8 * axes).copy()
+
+
+def packer() -> Callable[[Any], bytes]:
+    encode = msgpack.Packer(default=_encode).pack
+
+    def pack(value: Any) -> bytes:
+        body: bytes = encode(value)
+        if len(body) + TOPIC > LARGEST_MESSAGE:
+            raise TooLarge(
+                f"a message of {len(body) / 2**20:,.0f} MB is above the limit of {LARGEST_MESSAGE / 2**20:,.0f} MB "
+                "between processes; the inline engine has no such limit"
+            )
+        return body
+
+    return pack
 
 
 unpack: Callable[[bytes], Any] = partial(msgpack.unpackb, use_list=False, ext_hook=_decode)
 
 
-def sender(socket: zmq.Socket[bytes]) -> Callable[..., Any]:
+def sender(socket: zmq.Socket[bytes]) -> Callable[..., None]:
     """The socket's `send`, without the Python layer that only deals with options we do not use."""
     return partial(zmq.backend.Socket.send, socket)
 
 
-@dataclass(frozen=True)
-class Keys:
-    """A run's CURVE key pairs, as Z85 text: one for the listening sockets and one for the connecting ones."""
-
-    server: tuple[bytes, bytes]
-    client: tuple[bytes, bytes]
-
-    @staticmethod
-    def fresh() -> Keys:
-        return Keys(zmq.curve_keypair(), zmq.curve_keypair())
-
-    def callback(self, _domain: str, key: bytes) -> bool:
-        """The authenticator's question: is this client admitted?"""
-        return key == self.client[0]
+def fresh_keys() -> Keys:
+    return Keys(zmq.curve_keypair(), zmq.curve_keypair())
 
 
 class Sockets:

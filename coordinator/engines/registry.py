@@ -14,21 +14,16 @@ from coordinator.engine import Engine, NodeEngine
 from coordinator.engines.continuous import Continuous
 from coordinator.engines.ideal import Ideal
 from coordinator.engines.inline import Inline
+from coordinator.engines.processes import Processes
 from coordinator.events import EventLoop
-from coordinator.stage import ARRIVAL, CAUSE, TIME, Batch, Failure, Stage
+from coordinator.stage import ARRIVAL, CAUSE, TIME, Batch, Stage
 from coordinator.windows import run_windows
 
 
 def engine_named(name: str, timeout: float, scheduler: str | None) -> Engine:
     if name != "processes":
         return Ideal() if name == "ideal" else Inline()
-    if not hasattr(os, "fork"):
-        raise Failure("the processes engine needs Linux, macOS or WSL; the inline engine gives the same result here")
-    from coordinator.cluster import Cluster
-    from coordinator.engines.processes import Processes
-    from coordinator.hosts import LocalHost
-
-    return Processes(Cluster(scheduler) if scheduler else LocalHost(), timeout)
+    return Processes(scheduler, timeout)
 
 
 def libraries(stage: Stage) -> Sequence[str]:

@@ -17,13 +17,20 @@ import queue
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Generic, SupportsIndex, TypeVar
 
 from agent.errors import describe
+from coordinator.shipping import pickled
 from optemu.errors import InputError
 from optemu.studies.workers import Cores, DaskWorkers, WorkerDied, Workers
 
+if TYPE_CHECKING:
+    from optemu.studies.workers import Pending
+
 _ATTEMPTS = 3
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -32,31 +39,23 @@ class Failed:
 
 
 @dataclass(eq=False)
-class Task:
-    function: Callable[[Any], Any]
-    item: Any
+class Task(Generic[Outcome]):
+    job: Callable[[], Outcome]
     attempts: int = 0
     done: bool = False
-    result: Any = None
+    result: Outcome | Failed = Failed("it has not run")
 
 
-def _attempt(function: Callable[[Any], Any], item: Any) -> Any:
+def _attempt(job: Callable[[], Outcome]) -> Outcome | Failed:
     try:
-        return function(item)
+        return job()
     except (Exception, SystemExit) as error:
         return Failed(describe(error))
 
 
-def _unpack_and_run(parcel: bytes) -> bytes:
-    import cloudpickle
-
-    function, item = pickle.loads(parcel)
-    return cloudpickle.dumps(function(item))
-
-
-def _perform(parcel: bytes) -> bytes | Failed:
-    """Only bytes pass through the executors, so no object of a user's can break one."""
-    return _attempt(_unpack_and_run, parcel)
+def _perform(parcel: bytes) -> bytes:
+    answer = _attempt(lambda: pickled(pickle.loads(parcel)()))
+    return answer if isinstance(answer, bytes) else pickled(answer)
 
 
 class Pool:
@@ -71,9 +70,9 @@ class Pool:
         self._workers: Workers | None = None
         if scheduler or jobs != 1:
             self._workers = DaskWorkers(scheduler, jobs) if scheduler else Cores(jobs)
-        self._waiting: deque[Task] = deque()
-        self._running: dict[Any, Task] = {}
-        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._waiting: deque[Task[Any]] = deque()
+        self._running: dict[Pending, Task[Any]] = {}
+        self._finished: queue.SimpleQueue[Pending] = queue.SimpleQueue()
 
     def __enter__(self) -> Pool:
         return self
@@ -82,9 +81,9 @@ class Pool:
         if self._workers:
             self._workers.close()
 
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+    def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[tuple[int, Any]]:
         """Each item's position and result. An item is taken from `items` only when a worker is about to be free."""
-        remaining, mine = enumerate(items), dict[Task, int]()
+        remaining, mine = enumerate(items), dict[Task[Outcome], int]()
         while True:
             while not self._waiting and (entry := next(remaining, None)):
                 mine[self.start(function, entry[1])] = entry[0]
@@ -96,7 +95,10 @@ class Pool:
                 yield mine.pop(task), task.result
 
     def gather(
-        self, function: Callable[[Any], Any], items: Iterable[Any], progress: Callable[[float], None] | None = None
+        self,
+        function: Callable[[Item], Outcome],
+        items: Iterable[Item],
+        progress: Callable[[float], None] | None = None,
     ) -> list[Any]:
         """The results in the order of `items`. `progress` is told the share done."""
         listed, results = list(items), {}
@@ -106,13 +108,13 @@ class Pool:
                 progress(len(results) / len(listed))
         return [results[position] for position in range(len(listed))]
 
-    def start(self, function: Callable[[Any], Any], item: Any) -> Task:
+    def start(self, function: Callable[[Item], Outcome], item: Item) -> Task[Outcome]:
         """One job that goes on beside later calls of `map`, until `result` asks for it."""
-        self._waiting.append(task := Task(function, item))
+        self._waiting.append(task := Task(partial(function, item)))
         self._dispatch()
         return task
 
-    def result(self, task: Task) -> Any:
+    def result(self, task: Task[Outcome]) -> Outcome | Failed:
         while not task.done:
             self._advance()
         return task.result
@@ -121,7 +123,7 @@ class Pool:
         while self._workers and self._waiting and len(self._running) < self._workers.capacity():
             task = self._waiting.popleft()
             try:
-                parcel = self._workers.pack((task.function, task.item))
+                parcel = pickled(task.job, self._workers.shipped)
             except Exception as error:
                 raise InputError(f"the job cannot be sent to a worker ({describe(error)}); jobs=1 needs none") from None
             future = self._workers.submit(_perform, parcel)
@@ -132,7 +134,7 @@ class Pool:
         """Waits, a second at most, for one job to end."""
         if not self._workers:
             task = self._waiting.popleft()
-            task.result, task.done = _attempt(task.function, task.item), True
+            task.result, task.done = _attempt(task.job), True
             return
         try:
             future = self._finished.get(timeout=1)
@@ -142,19 +144,19 @@ class Pool:
             self._settle(self._workers, future)
         self._dispatch()
 
-    def _settle(self, workers: Workers, future: Any) -> None:
+    def _settle(self, workers: Workers, future: Pending) -> None:
         task = self._running.pop(future)
         task.attempts += 1
         try:
-            answer = workers.collect(future)
+            task.result = pickle.loads(workers.collect(future))
         except WorkerDied:
             if task.attempts < _ATTEMPTS:
                 self._waiting.appendleft(task)
                 return
-            answer = Failed("its worker process died each time it was tried: a crash, or too little memory")
-        task.result, task.done = pickle.loads(answer) if isinstance(answer, bytes) else answer, True
+            task.result = Failed("its worker process died each time it was tried: a crash, or too little memory")
+        task.done = True
 
 
-def require_count(name: str, value: Any, most: int = 1_000_000) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or not 1 <= value <= most:
+def require_count(name: str, value: SupportsIndex, most: int = 1_000_000) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not 1 <= int(value) <= most:
         raise InputError(f"{name}: found {value!r}; expected a whole number from 1 to {most:,}")

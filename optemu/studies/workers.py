@@ -1,28 +1,34 @@
 """Where a pool's jobs run: processes on this machine, or the workers of a Dask cluster."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import signal
-import sys
 import threading
 import time
+import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing import resource_tracker
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
-import cloudpickle
 import loky
 
-from coordinator.cluster import connect
+from coordinator.cluster_client import PATIENCE, Versions, connect, threads
 from coordinator.hosts import ONE_THREAD
+from coordinator.shipping import is_installed, own_modules  # noqa: F401
 from coordinator.stage import Failure
-from optemu import __version__
 from optemu.errors import RunError
 
-_PATIENCE = 60  # seconds for which a cluster may have no worker
-_OURS = ("optemu", "agent", "coordinator", "topology")
+if TYPE_CHECKING:
+    from distributed import Event, Future
+
+    Pending: TypeAlias = loky.Future | Future[bytes]
+
+Job = Callable[[bytes], bytes]
+"""Only bytes pass through the executors, so no object of a user's can break one."""
 
 
 class WorkerDied(Exception):
@@ -30,23 +36,21 @@ class WorkerDied(Exception):
 
 
 class Workers(ABC):
+    shipped: Sequence[ModuleType] = ()  # the modules that the workers cannot import
+
     @abstractmethod
     def capacity(self) -> int:
         """How many jobs may run at once."""
 
     @abstractmethod
-    def submit(self, function: Callable[[bytes], Any], parcel: bytes) -> Any:
-        """A future."""
+    def submit(self, function: Job, parcel: bytes) -> Pending: ...
 
     @abstractmethod
-    def collect(self, future: Any) -> Any:
+    def collect(self, future: Pending) -> bytes:
         """The result of a future that is done. Raises WorkerDied."""
 
     @abstractmethod
     def close(self) -> None: ...
-
-    def pack(self, value: Any) -> bytes:
-        return cloudpickle.dumps(value)
 
     def watch(self) -> None:  # noqa: B027
         """Raises RunError if no job can end any more."""
@@ -84,13 +88,13 @@ class Cores(Workers):
 
     def __init__(self, jobs: int | None) -> None:
         self.size = jobs or loky.cpu_count()
-        self.idle: list[Any] = []
-        self.busy: dict[Any, Any] = {}
+        self.idle: list[loky.ProcessPoolExecutor] = []
+        self.busy: dict[Pending, loky.ProcessPoolExecutor] = {}
 
     def capacity(self) -> int:
         return self.size
 
-    def submit(self, function: Callable[[bytes], Any], parcel: bytes) -> Any:
+    def submit(self, function: Job, parcel: bytes) -> Pending:
         while self.idle:
             with contextlib.suppress(loky.BrokenProcessPool):  # it died while it had nothing to do
                 return self._give(self.idle.pop(), function, parcel)
@@ -99,12 +103,12 @@ class Cores(Workers):
         with _deaf_children():
             return self._give(executor, function, parcel)
 
-    def _give(self, executor: Any, function: Callable[[bytes], Any], parcel: bytes) -> Any:
+    def _give(self, executor: loky.ProcessPoolExecutor, function: Job, parcel: bytes) -> Pending:
         future = executor.submit(function, parcel)
         self.busy[future] = executor
         return future
 
-    def collect(self, future: Any) -> Any:
+    def collect(self, future: Pending) -> bytes:
         executor = self.busy.pop(future)
         if future.exception():  # a job's own errors are results, so this is a crash or a signal
             executor.shutdown(kill_workers=True)
@@ -118,32 +122,32 @@ class Cores(Workers):
         self.idle, self.busy = [], {}
 
 
-def is_installed(name: str) -> bool:
-    """Whether a module is ours or a library, which another machine can import, and not the user's own."""
-    if name.split(".")[0] in (*_OURS, *sys.stdlib_module_names):
-        return True
-    file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__") or ""
-    return name != "__main__" and "-packages" + os.sep in file
+@contextlib.contextmanager
+def _as_run_error() -> Iterator[None]:
+    try:
+        yield
+    except Failure as failure:
+        raise RunError(failure.reason) from None
 
 
-def _own_modules() -> list[ModuleType]:
-    loaded = [(name, module) for name, module in list(sys.modules.items()) if isinstance(module, ModuleType)]
-    written = [(name, module) for name, module in loaded if (vars(module).get("__file__") or "").endswith(".py")]
-    return [module for name, module in written if module.__name__ == name and not is_installed(name)]
+def _once(function: Job, parcel: bytes, versions: Versions, begun: Event) -> bytes:
+    """Dask gives the job of a dead worker to the next one, three times over. Those return nothing, at once."""
+    from distributed import get_worker
+
+    versions.require(Versions.here(), f"the Dask worker {get_worker().address}")  # it may have joined since the check
+    if begun.is_set():
+        return b""
+    begun.set()
+    return function(parcel)
 
 
 class DaskWorkers(Workers):
     def __init__(self, address: str, jobs: int | None) -> None:
-        try:
-            self.client = connect(address)
-        except Failure as failure:
-            raise RunError(failure.reason) from None
-        self.address, self.most, self.modules = address, jobs, _own_modules()
+        with _as_run_error():
+            self.client, _ = connect(address)
+        self.address, self.most, self.shipped = address, jobs, own_modules()
         self.threads, self.counted, self.staffed = 0, 0.0, time.monotonic()
-        versions = self.client.run(lambda: __import__("optemu").__version__, on_error="return")
-        if other := [worker for worker, version in versions.items() if _differs(version)]:
-            self.close()
-            raise RunError(f"the Dask worker {other[0]} does not have optemu {__version__}; install it there")
+        self.begun: dict[Pending, Event] = {}
 
     def capacity(self) -> int:
         """No more than the cluster's threads: Dask blames a death on the jobs queued at that worker too."""
@@ -152,48 +156,50 @@ class DaskWorkers(Workers):
         return max(1, min(self.threads, self.most or self.threads))
 
     def watch(self) -> None:
-        try:
-            if self.client.status != "running":
-                raise OSError
-            self.threads, self.counted = sum(self.client.nthreads().values()), time.monotonic()
-        except OSError:
-            raise RunError(f"the Dask scheduler at {self.address} was lost") from None
+        with _as_run_error():
+            self.threads, self.counted = sum(threads(self.client, self.address).values()), time.monotonic()
         if self.threads:
             self.staffed = self.counted
-        elif self.counted > self.staffed + _PATIENCE:
-            raise RunError(f"the Dask scheduler at {self.address} has had no worker for {_PATIENCE} s")
+        elif self.counted > self.staffed + PATIENCE:
+            raise RunError(f"the Dask scheduler at {self.address} has had no worker for {PATIENCE} s")
 
-    def pack(self, value: Any) -> bytes:
-        registered = cloudpickle.list_registry_pickle_by_value()
-        with contextlib.ExitStack() as undo:
-            for module in (module for module in self.modules if module.__name__ not in registered):
-                cloudpickle.register_pickle_by_value(module)
-                undo.callback(cloudpickle.unregister_pickle_by_value, module)
-            return super().pack(value)
+    def submit(self, function: Job, parcel: bytes) -> Pending:
+        from distributed import Event
 
-    def submit(self, function: Callable[[bytes], Any], parcel: bytes) -> Any:
         self.capacity()
-        return self.client.submit(function, parcel, pure=False)
+        begun = Event(f"optemu-{uuid.uuid4().hex}", self.client)
+        future = self.client.submit(_once, function, parcel, Versions.here(), begun, pure=False)
+        self.begun[future] = begun
+        return future
 
-    def collect(self, future: Any) -> Any:
+    def collect(self, future: Pending) -> bytes:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker
 
         try:
             # The worker that holds the result may die before it is fetched.
-            return future.result(timeout=_PATIENCE)
+            answer = future.result(timeout=PATIENCE)
         except (KilledWorker, CancelledError, OSError):
-            self.watch()
-            raise WorkerDied from None
+            answer = b""
+        except Failure as failure:
+            raise RunError(failure.reason) from None
         except Exception as error:
             raise RunError(f"a Dask worker of {self.address} cannot run optemu's jobs: {error!r}") from None
+        self._forget(future)
+        if not answer:
+            self.watch()
+            raise WorkerDied
+        return answer
+
+    def _forget(self, future: Pending) -> None:
+        """The scheduler would keep the event for as long as it runs."""
+        with contextlib.suppress(OSError):
+            if self.client.status == "running":
+                self.begun.pop(future).clear()
 
     def close(self) -> None:
+        for future in list(self.begun):
+            self._forget(future)
         with contextlib.suppress(OSError):
             self.client.close()
-
-
-def _differs(version: Any) -> bool:
-    """A worker that could not be reached is leaving, which is no fault."""
-    return version != __version__ and not isinstance(version, OSError)

@@ -1,9 +1,15 @@
+import importlib
+import os
+import signal
+import sys
+
 import psutil
+import pytest
 import zmq
 
 import optemu
+from optemu.studies.pool import Pool
 
-CHANGES = {"run.duration": 8, "network.loss": 0.2, "network.repair": True}
 ENDLESS = ("surplus", "--set", "run.duration=1e8", "--set", "run.record=100")
 
 
@@ -11,15 +17,26 @@ def hosted(cluster):
     return [psutil.Process(worker.pid).children(recursive=True) for worker in cluster.workers]
 
 
-def test_nodes_on_dask_workers_give_the_local_digest_and_end_with_the_run(cluster, long_run, all_gone):
-    remote = optemu.run("ifp-consensus", set=CHANGES, scheduler=cluster.address)
-    assert remote.digest == optemu.run("ifp-consensus", set=CHANGES, engine="inline").digest
+@pytest.fixture
+def own_cost(tmp_path, monkeypatch):
+    """A cost from a module that imports another, neither of which a worker can find."""
+    (tmp_path / "my_centre.py").write_text("def centre():\n    return 3\n")
+    (tmp_path / "my_costs.py").write_text("import my_centre\ndef cost(x):\n    return (x - my_centre.centre()) ** 2\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    yield importlib.import_module("my_costs").cost
+    del sys.modules["my_costs"], sys.modules["my_centre"]
+
+
+def test_nodes_on_dask_workers_get_our_modules_give_the_local_digest_and_end(cluster, own_cost, long_run, all_gone):
+    changes = {"run.duration": 3, "network.loss": 0.2, "network.repair": True, "node.3.cost": own_cost}
+    remote = optemu.run("ifp-consensus", set=changes, scheduler=cluster.address)
+    assert remote.digest == optemu.run("ifp-consensus", set=changes, engine="inline").digest
     assert len(set(remote.summary["pids"])) == 5
     all_gone([process for family in hosted(cluster) for process in family])
 
     run = long_run(*ENDLESS, "--scheduler", cluster.address)
     families = hosted(cluster)
-    assert [len(family) for family in families] == [3, 3]  # a nursery and two nodes on each
+    assert [len(family) for family in families] == [3, 3]  # a fork server and two nodes on each
     listeners = [c for p in (*families[0], *families[1]) for c in p.net_connections("tcp") if c.status == "LISTEN"]
     assert [c.laddr.ip for c in listeners] == ["127.0.0.1"] * 4
     context = zmq.Context()
@@ -42,3 +59,32 @@ def test_a_lost_worker_ends_the_run_clearly(cluster, long_run, all_gone):
     assert summary["outcome"] == "failed"
     assert "Dask worker" in errors
     all_gone(families[0] + families[1])
+
+
+def test_a_job_that_kills_its_worker_costs_one_worker_for_each_of_our_tries(cluster, monkeypatch):
+    monkeypatch.setattr("optemu.studies.pool._ATTEMPTS", 1)
+    with Pool(cluster.address, jobs=1) as pool:
+        killer, harmless = pool.gather(lambda item: item or os.kill(os.getpid(), signal.SIGKILL), [0, 7])
+    assert ("died" in killer.reason, harmless) == (True, 7)
+    assert sorted(worker.poll() is None for worker in cluster.workers) == [False, True]
+
+
+def test_a_worker_with_other_versions_is_refused_before_it_gets_any_code(cluster, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+
+    def pretend():
+        real = distributed.versions.get_package_info
+        distributed.versions.get_package_info = lambda names: real(names) | {"python": "3.99.0", "optemu": "0.0.1"}
+
+    ours = f"this machine has Python 3.{sys.version_info.minor} and optemu {optemu.__version__}"
+    refusal = rf"the Dask worker tcp://\S+ has Python 3\.99 and optemu 0\.0\.1, and {ours}"
+    with Pool(cluster.address) as pool, distributed.Client(cluster.address, set_as_default=False) as client:
+        client.run(pretend)
+        with pytest.raises(optemu.RunError, match=refusal):  # like a worker that joins later
+            pool.gather(abs, [1])
+    monkeypatch.delattr(distributed.Client, "run")
+    monkeypatch.delattr(distributed.Client, "submit")
+    with pytest.raises(optemu.RunError, match=refusal):
+        optemu.run("surplus", scheduler=cluster.address)
+    with pytest.raises(optemu.RunError, match=refusal):
+        optemu.sweep("surplus", {"seed": [1]}, scheduler=cluster.address)

@@ -7,7 +7,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 
@@ -113,11 +115,11 @@ def test_an_interruption_keeps_the_partial_results(long_run, all_gone, sockets, 
     assert sockets[1]() == []
 
 
-@pytest.mark.parametrize("with_nursery", [False, True])
-def test_the_nodes_end_by_themselves_when_the_coordinator_is_killed(long_run, all_gone, sockets, with_nursery):
+@pytest.mark.parametrize("with_fork_server", [False, True])
+def test_the_nodes_end_by_themselves_when_the_coordinator_is_killed(long_run, all_gone, sockets, with_fork_server):
     run = long_run(*ENDLESS["rounds"], env=sockets[0])
     assert len(run.nodes) == 4
-    if with_nursery:
+    if with_fork_server:
         run.process.send_signal(signal.SIGSTOP)
         run.nodes[0].parent().kill()
     run.process.kill()
@@ -138,6 +140,39 @@ def test_pausing_nodes_and_the_coordinator_leaves_the_digest_alone(long_run):
 def test_a_local_run_listens_on_no_network_port(long_run):
     run = long_run(*ENDLESS["rounds"])
     assert [process.net_connections("inet") for process in (psutil.Process(run.process.pid), *run.family)] == [[]] * 6
+
+
+def test_a_message_above_the_size_limit_names_the_limit():
+    class Wordy(optemu.Rounds):
+        name = "wordy"
+
+        def start(self):
+            return (self.node.start,)
+
+        def send(self, state, out_links):
+            if os.getpid() != here:
+                sys.modules["agent.process.wire"].LARGEST_MESSAGE = 2**20  # to spare the test 512 MB
+            return (np.zeros(2**18),)
+
+        def update(self, state, inbox):
+            return state
+
+    here = os.getpid()
+    with pytest.raises(optemu.RunError, match="a message of 2 MB is above the limit of 1 MB"):
+        optemu.run("gradient-tracking", set={"algorithm": {"name": Wordy}, "problem.random": 2})
+
+
+def test_on_macos_nothing_is_loaded_before_the_fork(monkeypatch):
+    def look(_):
+        (server,) = [child for child in psutil.Process().children() if "fork_server" in child.cmdline()[-1]]
+        mapped.update(region.path for region in server.memory_maps())
+
+    mapped, changes = set(), {"problem.random": 2, "run.duration": 3}
+    monkeypatch.setattr("coordinator.hosts.sys", SimpleNamespace(**vars(sys) | {"platform": "darwin"}))
+    digest = optemu.run("gradient-tracking", set=changes, progress=look).digest
+    assert digest == optemu.run("gradient-tracking", set=changes, engine="inline").digest
+    assert mapped
+    assert [path for path in mapped if "numpy" in path or "zmq" in path] == []
 
 
 def limited(kind, soft, hard):

@@ -1,7 +1,18 @@
+import numpy as np
 import pytest
 import zmq
 
 from agent.process import wire
+from agent.process.contact import Keys
+
+
+@pytest.mark.parametrize(
+    "array", [np.arange(3.0), np.arange(6.0).reshape(2, 3).T, np.ones((1, 1)), np.empty((0, 2)), np.eye(2, dtype=int)]
+)
+def test_an_array_keeps_its_shape_and_arrives_as_a_copy_to_write_in(array):
+    number, received = wire.unpack(wire.packer()((np.int64(7), array)))
+    assert (number, received.shape, received.tolist()) == (7, array.shape, array.tolist())
+    received += 0.5
 
 
 def test_a_burst_far_beyond_zeromqs_mark_loses_nothing():
@@ -24,8 +35,8 @@ def test_a_burst_far_beyond_zeromqs_mark_loses_nothing():
     ("listening", "connecting"), [(zmq.XPUB, zmq.SUB), (zmq.ROUTER, zmq.DEALER)], ids=["receive", "inject"]
 )
 def test_a_client_with_another_key_neither_receives_nor_injects(listening, connecting):
-    keys = wire.Keys.fresh()
-    forged = wire.Keys(keys.server, zmq.curve_keypair())  # it even knows the server's key
+    keys = wire.fresh_keys()
+    forged = Keys(keys.server, zmq.curve_keypair())  # it even knows the server's key
     ours, admitted, stranger, plain = (wire.Sockets(given) for given in (keys, keys, forged, None))
     try:
         server = ours.server(listening)
