@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -27,14 +27,39 @@ class Window:
     order: Sequence[int]  # for each round, a position in `graphs`
 
 
-class Engine(ABC):
-    """What runs windows."""
+@dataclass(frozen=True)
+class Options:
+    """What bears on how a run is carried out, and is no part of a stage."""
 
+    timeout: float = 60.0  # wall seconds for which a node's process may be silent
+    scheduler: str | None = None  # of the Dask cluster that hosts the nodes
+    speed: float = 1.0  # scenario seconds for each wall second
+
+
+class Engine(ABC):
+    name: ClassVar[str]
+    hosted: ClassVar[bool] = False  # whether its nodes are processes, which must be started and may be on a cluster
     pids: Sequence[int] = ()
     control = 0  # commands and replies so far
 
-    def start(self, hears: Graph, preload: Sequence[str]) -> None:  # noqa: B027 (most engines have nothing to start)
-        """Make the nodes ready to use the links of `hears`."""
+    def __init__(self, options: Options) -> None:
+        self.options = options
+
+    @classmethod
+    @abstractmethod
+    def refusal(cls, stage: Stage) -> str | None:
+        """Why it cannot run this stage, as a clause that begins with "it"; or None."""
+
+    def start(self, hears: Graph, stage: Stage) -> None:  # noqa: B027 (only a hosted engine has anything to start)
+        """Make the nodes ready to use the links of `hears`, in `stage` and its setup."""
+
+    @abstractmethod
+    def run(self, stage: Stage) -> Iterator[Batch]:
+        """Loads the nodes at once; the stage then runs as the batches are taken."""
+
+    def run_setup(self, stage: Stage) -> Iterator[Batch]:
+        """The rounds before the run's clock starts."""
+        return self.run(stage)
 
     def close(self) -> None:  # noqa: B027
         """Release whatever `start` took, however far it got."""

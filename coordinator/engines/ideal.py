@@ -1,6 +1,7 @@
 """The ideal engine for round-based laws: one vectorised update for each round, with the node cores' very results."""
 
 import os
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from agent.errors import describe, misreturned
 from agent.laws.base import Rounds
 from agent.numerics.values import BOUND, Ints, State, Value
 from coordinator.engine import Engine, Window
+from coordinator.engines.continuous import Continuous
+from coordinator.engines.inline import Inline
 from coordinator.stacked import disagreement, sample, spread, stacked_law, sum_at_receivers
 from coordinator.stage import ARRIVAL, BYTES, CAUSE, RECEIVER, SENDER, TIME, Batch, Failure, Stage, batch_times
+from coordinator.windows import run_windows
 from topology.graph import Graph
 
 
@@ -44,11 +48,33 @@ class Everyone:
 
 
 class Ideal(Engine):
+    name = "ideal"
+
+    @classmethod
+    def refusal(cls, stage: Stage) -> str | None:
+        first = stage.specs[0]
+        if stage.timing.policy == "continuous":
+            return None
+        if stage.timing.policy != "rounds":
+            return "it runs round-based laws and continuous communication, not sampling or triggers"
+        if not first.network.faultless or first.network.repair:
+            return "it has no faults and no repair"
+        return None if first.law.vectorised else f"{first.law.name} is not vectorised"
+
+    def run(self, stage: Stage) -> Iterator[Batch]:
+        self.pids = [os.getpid()] * len(stage.specs)
+        if stage.timing.policy == "continuous":
+            return Continuous(stage).batches()
+        self.load(stage)
+        return run_windows(self, stage)
+
+    def run_setup(self, stage: Stage) -> Iterator[Batch]:
+        return (Inline(self.options) if self.refusal(stage) else self).run(stage)
+
     def load(self, stage: Stage) -> None:
         law = stacked_law(stage.specs)
         assert isinstance(law, Rounds)
         self.law, self.stage, self.size = law, stage, len(stage.specs)
-        self.pids = [os.getpid()] * self.size
         self.state = spread(law.start(), self.size)
         self.quiet = 0
 

@@ -8,11 +8,13 @@ from agent.core.factory import core_of
 from agent.core.links import Frame
 from agent.core.node import Node, Report
 from agent.errors import describe
-from coordinator.engine import NodeEngine
+from coordinator.engines.virtual_time import VirtualTime
 from coordinator.stage import Failure, Stage
 
 
-class Inline(NodeEngine):
+class Inline(VirtualTime):
+    name = "inline"
+
     def _load(self, stage: Stage) -> None:
         self.pids = [os.getpid()] * self.size
         self.mail: list[list[Frame]] = [[] for _ in stage.specs]

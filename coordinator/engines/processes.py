@@ -6,22 +6,41 @@ from typing import Any
 
 from agent.core.node import Report
 from agent.errors import describe
-from coordinator.engine import NodeEngine, Window
+from agent.laws.base import Flow
+from agent.numerics.costs import Quadratic
+from coordinator.engine import Options, Window
+from coordinator.engines.virtual_time import VirtualTime
 from coordinator.shipping import own_modules, pickled
 from coordinator.stage import Failure, Stage
 from topology.graph import Graph
 
 
-class Processes(NodeEngine):
-    def __init__(self, scheduler: str | None, timeout: float) -> None:
+def _libraries(stage: Stage) -> Sequence[str]:
+    """The parts of SciPy that the nodes will import. Loaded before the fork, they cost time and memory only once."""
+    first = stage.specs[0]
+    quadratic = all(isinstance(spec.local.cost, Quadratic) for spec in stage.specs)
+    if issubclass(first.law, Flow) and not stage.timing.step:
+        if not (quadratic and first.law.affine):
+            return ["scipy.integrate", "scipy.optimize"]
+        if "event" in stage.timing.policy:
+            return ["scipy.optimize"]
+    return []
+
+
+class Processes(VirtualTime):
+    name = "processes"
+    hosted = True
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
         if not hasattr(os, "fork"):
             raise Failure("node processes need Linux, macOS or WSL; the inline engine gives the same result here")
         from coordinator.supervisor import Supervisor  # it loads ZeroMQ
 
-        self.supervisor = Supervisor(scheduler, timeout)
+        self.supervisor = Supervisor(options.scheduler, options.timeout)
 
-    def start(self, hears: Graph, preload: Sequence[str]) -> None:
-        self.supervisor.start(hears, preload)
+    def start(self, hears: Graph, stage: Stage) -> None:
+        self.supervisor.start(hears, _libraries(stage))
         self.pids = self.supervisor.pids
 
     def close(self) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from agent.core.links import CAUSES
 from agent.numerics.values import SECOND
-from coordinator.engines.registry import engine_named, run_stage
+from coordinator.engine import Options
+from coordinator.engines.registry import ENGINES
 from coordinator.stage import CAUSE, SENDER, TIME
 from optemu.runs.recorder import Columns
 from optemu.scenario.source import Scenario
@@ -66,9 +67,9 @@ def follow(scenario: Scenario, near: float = 0.0, states: bool = True) -> Trace:
     optimum, parts = model.units.optimum, Columns.of(model).parts
     assert optimum is not None
     times, samples, sent, fired, count = [], [], [], [], 0
-    engine = engine_named(fastest_engine(model), model.settings.run.timeout, None)
+    engine = ENGINES[fastest_engine(model)](Options())
     with closing(engine), np.errstate(all="ignore"):
-        for batch in run_stage(engine, model.stage()):
+        for batch in engine.run(model.stage()):
             messages, gaps = batch.messages, batch.samples[:, :, parts["x"]] - optimum.x
             times.append(batch.times)
             samples.append(batch.samples if states else batch.samples[:, :, parts["x"]].copy())

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.engines.registry import engine_named, libraries, run_setup, run_stage
+from coordinator.engine import Options
+from coordinator.engines.registry import ENGINES, able_to_run
+from coordinator.setup import run_setup
 from coordinator.stage import Ending, Failure
 from optemu.errors import InputError, RunError
 from optemu.interrupts import Interrupts
@@ -21,34 +23,22 @@ from optemu.storage.folder import jsonable, write_json
 from optemu.storage.summary import Summary
 from topology.graph import union
 
-ENGINES = ("processes", "inline", "ideal")
 Progress = Callable[[float], None]
 """Is told what share of the work is done."""
 Watch = Callable[[Recorder], None]
 
 
-def why_not_ideal(model: Model) -> str | None:
-    if model.timing.policy == "continuous":
-        return None
-    if model.timing.policy != "rounds":
-        return "it runs round-based laws and continuous communication, not sampling or triggers"
-    if not model.network.faultless or model.network.repair:
-        return "it has no faults and no repair"
-    return None if model.law.vectorised else f"{model.law.name} is not vectorised"
-
-
 def choose_engine(model: Model, wanted: str | None, scheduler: str | None = None) -> str:
-    continuous = model.timing.policy == "continuous"
-    engine = keyword(wanted) if wanted else "ideal" if continuous else "processes"
-    if engine not in ENGINES:
-        raise InputError(f"engine: {shown(wanted)} is unknown; {nearest(engine, ENGINES)}")
-    if continuous and engine != "ideal":
-        raise InputError(f'engine: {engine} sends messages, so only ideal can run the policy "continuous"')
-    if engine == "ideal" and (reason := why_not_ideal(model)):
-        raise InputError(f"engine: ideal cannot run this scenario, since {reason}; use inline or processes")
-    if scheduler and engine != "processes":
-        raise InputError(f"scheduler: a cluster hosts node processes, and the {engine} engine has none")
-    return engine
+    stage = model.stage()
+    able = able_to_run(stage)
+    name = keyword(wanted) if wanted else able[0]
+    if name not in ENGINES:
+        raise InputError(f"engine: {shown(wanted)} is unknown; {nearest(name, ENGINES)}")
+    if reason := ENGINES[name].refusal(stage):
+        raise InputError(f"engine: {name} cannot run this scenario, since {reason}; use {' or '.join(able[:2])}")
+    if scheduler and not ENGINES[name].hosted:
+        raise InputError(f"scheduler: a cluster hosts node processes, and the {name} engine has none")
+    return name
 
 
 class Execution:
@@ -108,12 +98,12 @@ class Execution:
     def _emulate(self, recorder: Recorder, progress: Progress | None) -> Ending | None:
         model, stage, setup = self.model, self.model.stage(), self.setup
         began, ready, ending = time.perf_counter(), None, None
-        engine = engine_named(self.engine, model.settings.run.timeout, self.scheduler)
+        engine = ENGINES[self.engine](Options(model.settings.run.timeout, self.scheduler))
         try:
             with self.interrupts.allowed():
-                if self.engine == "processes":
+                if engine.hosted:
                     earlier = [model.schedule.union(setup.timing.duration, setup.timing.period)] if setup else []
-                    engine.start(union(len(model.names), [model.links, *earlier]), libraries(stage))
+                    engine.start(union(len(model.names), [model.links, *earlier]), stage)
                 if setup:
                     ready = time.perf_counter()
                     last, messages = run_setup(engine, setup)
@@ -122,7 +112,7 @@ class Execution:
                     recorder.ledger.add(part, 0)
                 stage = after_setup(model, last)
             with self.interrupts.allowed():
-                batches = run_stage(engine, stage)
+                batches = engine.run(stage)
             ready = ready or time.perf_counter()
             while True:
                 with self.interrupts.allowed():

@@ -3,7 +3,8 @@
 from typing import Any
 
 from agent.core.faults import LinkModel
-from optemu.runs.execution import Execution, Watch, why_not_ideal
+from coordinator.engines.ideal import Ideal
+from optemu.runs.execution import Execution, Watch
 from optemu.scenario.model import Model
 from optemu.scenario.plugins import LAWS
 from optemu.scenario.source import Scenario
@@ -14,7 +15,7 @@ DEFAULT_SEEDS = 5
 def fastest_engine(model: Model) -> str:
     """Nothing promises that a plugin's vectorised sums round as its nodes' do."""
     exact = model.law in LAWS or model.timing.policy == "continuous"
-    return "ideal" if exact and why_not_ideal(model) is None else "inline"
+    return "ideal" if exact and Ideal.refusal(model.stage()) is None else "inline"
 
 
 class Trial(Execution):

@@ -29,11 +29,9 @@ def test_a_package_imports_only_those_below_it(layer):
     assert [(path.name, name) for path in files for name in imports(path) if name in above] == []
 
 
-def test_only_the_shell_around_a_node_does_io():
-    doing_io = {
-        path.stem for path in (ROOT / "agent").rglob("*.py") if {"zmq", "time", "os", "socket"} & set(imports(path))
-    }
-    assert doing_io == {"node_process", "wire", "fork_server"}
+def test_only_the_process_around_a_node_does_io():
+    files = (ROOT / "agent").rglob("*.py")
+    assert {path.parent.name for path in files if {"zmq", "time", "os", "socket"} & set(imports(path))} == {"process"}
 
 
 @pytest.fixture(scope="module")
