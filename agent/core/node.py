@@ -5,12 +5,14 @@ from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from agent.core.hidden_state import HiddenState
 from agent.core.links import Frame, Mailbox, Outbox, Stamp
 from agent.core.returns import values_from
 from agent.core.spec import Spec
 from agent.laws.base import Law
-from agent.numerics.values import State, Value, flatten, is_bounded
+from agent.numerics.values import State, Value, is_bounded
 from topology.graph import Links
 from topology.schedule import NEVER
 
@@ -39,7 +41,7 @@ class Node(ABC):
         self.diverged = NEVER
         self.quiet = 0
         self._law = law
-        self._samples: list[float] = []
+        self._samples = array("d")
         self._warnings: dict[str, bool] = {}  # whether each has been reported
         self._mark = 0  # the next recording time
 
@@ -53,8 +55,8 @@ class Node(ABC):
 
     def collect(self, time: int) -> Report:
         self._record(self._peek(time))
-        samples, rows = array("d", self._samples).tobytes(), array("q", self.outbox.rows).tobytes()
-        self._samples.clear()
+        samples, rows = self._samples.tobytes(), array("q", self.outbox.rows).tobytes()
+        del self._samples[:]
         self.outbox.rows.clear()
         for text in self.hidden.warnings() if self.hidden else ():
             self.warn(text)
@@ -74,11 +76,12 @@ class Node(ABC):
         return 0.0
 
     def _record(self, state: State, trigger_state: State = ()) -> None:
-        self._samples += flatten(self._law.report(state))
-        self._samples += trigger_state
-        conserved = self._law.conserved(state)
-        if conserved is not None:
-            self._samples += flatten((conserved + self._in_transit(),))
+        values, conserved = (*self._law.report(state), *trigger_state), self._law.conserved(state)
+        for value in values if conserved is None else (*values, conserved + self._in_transit()):
+            if isinstance(value, np.ndarray):
+                self._samples.frombytes(value.astype(float, copy=False).tobytes())
+            else:
+                self._samples.append(value)
 
     def _marks(self, until: int) -> Sequence[int]:
         """The recording times up to `until` that have not been handed out yet."""

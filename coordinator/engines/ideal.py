@@ -57,6 +57,8 @@ class Ideal(Engine):
             return None
         if stage.timing.policy != "rounds":
             return "it runs round-based laws and continuous communication, not sampling or triggers"
+        if first.trigger or first.top:
+            return "it sends every message whole, in every round"
         if not first.network.faultless or first.network.repair:
             return "it has no faults and no repair"
         return None if first.law.vectorised else f"{first.law.name} is not vectorised"

@@ -5,8 +5,8 @@ import pytest
 
 from agent.core.faults import LOST, Burst, Channel, Delay, Heartbeat, LinkModel, Network, Outage, Replay
 from agent.core.flow_repair import FlowRepair
-from agent.core.round_repair import ShareRepair
 from agent.core.links import payload_bytes, quantised
+from agent.core.round_repair import ShareRepair
 from agent.numerics.values import SECOND
 
 
