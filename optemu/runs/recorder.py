@@ -19,24 +19,24 @@ _TREND = 512
 
 @dataclass(frozen=True)
 class Columns:
-    """Where the law's values are in a row of recorded numbers."""
+    """Where the law's values, and then the trigger's state, are in a row of recorded numbers."""
 
     names: tuple[str, ...]
     parts: dict[str, slice]
 
     @staticmethod
     def of(model: Model) -> "Columns":
-        law, names, parts = model.laws[0], list[str](), {}
+        law, sizes = model.laws[0], {}
         for position, value in enumerate(law.report(law.start())):
-            name = (
-                law.columns[position]
-                if 0 < position < len(law.columns)
-                else f"state{position + 1}"
-                if position
-                else "x"
-            )
-            parts[name] = slice(len(names), len(names) + np.size(value))
-            names += [f"{name}{k + 1}" for k in range(np.size(value))] if np.size(value) > 1 else [name]
+            name = law.columns[position] if position < len(law.columns) else f"state{position + 1}"
+            name = f"state{position + 1}" if name in sizes else name
+            sizes[name if position else "x"] = np.size(value)
+        for name in model.trigger_columns:
+            sizes[f"trigger_{name}" if name in (*sizes, "price") else name] = 1
+        names, parts = list[str](), {}
+        for name, size in sizes.items():
+            parts[name] = slice(len(names), len(names) + size)
+            names += [f"{name}{k + 1}" for k in range(size)] if size > 1 else [name]
         return Columns(tuple(names), parts)
 
 
@@ -56,6 +56,7 @@ class Recorder:
         self.ledger = Ledger(
             len(model.names), model.timing.duration, self.tables.add_messages if self.tables and log else None
         )
+        self.warnings: dict[str, None] = {}  # from the nodes, each once
         self.now = 0  # how far the run has come
         self.time = -1  # of the last recorded state
         self.state: Floats | None = None
@@ -68,6 +69,7 @@ class Recorder:
 
     def add(self, batch: Batch) -> None:
         self._record(batch.times[:-1], batch.samples[:-1], batch.messages)
+        self.warnings |= dict.fromkeys(batch.warnings)
         self.now, self._tail = batch.until, batch.samples[-1:]
         self.ledger.add(batch.messages, self.now)
 

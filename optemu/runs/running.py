@@ -31,10 +31,14 @@ def run_into(
     """
     execution = Execution(resolve(scenario), engine, scheduler)
     assessment = assess(execution.model)
-    for warning in _warnings(execution.model, assessment):
+    for warning in (early := _warnings(execution.model, assessment)):
         warn(warning)
     folder = claim(place(), "scenario.toml")
-    return folder, store_run(execution, folder, progress, assessment)
+    summary = store_run(execution, folder, progress, assessment)
+    for warning in summary.warnings:
+        if warning not in early:
+            warn(warning)
+    return folder, summary
 
 
 def store_run(

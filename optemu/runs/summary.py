@@ -145,7 +145,7 @@ def summarise(
         feasibility=_verdict(recorder, price, settled) if model.law.tests_feasibility and price is not None else None,
         chosen=dict(model.chosen),
         diagnosis=diagnosis,
-        warnings=list(warnings),
+        warnings=list(dict.fromkeys([*warnings, *recorder.warnings])),
         notes=list(model.notes),
         digest=ledger.digest,
         wall=Wall(machinery.start, machinery.run),
