@@ -48,8 +48,8 @@ class StackedCost(Cost):
     def inverse(self, price: Value, near: Value, lower: Value = -math.inf, upper: Value = math.inf) -> Value:
         return self._by_row("inverse", price, near, lower, upper)
 
-    def prox(self, point: Value, step: float) -> Value:
-        return self._by_row("prox", point, step)
+    def prox(self, point: Value, step: float, near: Value | None = None) -> Value:
+        return self._by_row("prox", point, step, near)
 
 
 def _stacked_cost(costs: Sequence[Cost]) -> Cost:

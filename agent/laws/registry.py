@@ -1,15 +1,21 @@
 """The built-in laws."""
 
+from agent.laws.admm import Admm
 from agent.laws.base import Law
+from agent.laws.dgd import Dgd
+from agent.laws.exact_diffusion import ExactDiffusion
+from agent.laws.extra import Extra
 from agent.laws.feasibility import Feasibility
 from agent.laws.gradient_tracking import GradientTracking
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.ifp_consensus import IfpConsensus
 from agent.laws.pi_consensus import PiConsensus
 from agent.laws.push_diging import PushDiging
+from agent.laws.push_pull import PushPull
 from agent.laws.saddle_point import SaddlePoint
 from agent.laws.signed_surplus import SignedSurplus
 from agent.laws.surplus import Surplus
+from agent.laws.tracking_admm import TrackingAdmm
 
 RESERVED: tuple[type[Law], ...] = (
     IfpAllocation,
@@ -24,7 +30,15 @@ RESERVED: tuple[type[Law], ...] = (
 )
 """No user's law may take these names. It may take any other, so that a new built-in law breaks no program."""
 
-LAWS: tuple[type[Law], ...] = (*RESERVED,)
+LAWS: tuple[type[Law], ...] = (
+    *RESERVED,
+    Dgd,
+    Extra,
+    ExactDiffusion,
+    Admm,
+    PushPull,
+    TrackingAdmm,
+)
 
 
 def starter_of(law: type[Law]) -> type[Law] | None:
