@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from agent.numerics.values import Floats
+
 Tree = tuple[Any, ...]
 
 
@@ -22,7 +24,7 @@ def _logistic(u: float) -> float:
 
 
 _NAMES = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "hypot")
-_SCALAR: dict[str, Any] = {name: getattr(math, name) for name in _NAMES} | {
+_SCALAR: dict[str, Callable[..., float]] = {name: getattr(math, name) for name in _NAMES} | {
     "pow": math.pow,
     "abs": abs,
     "max": lambda a, b: a if a >= b else b if b > a else math.nan,
@@ -31,7 +33,9 @@ _SCALAR: dict[str, Any] = {name: getattr(math, name) for name in _NAMES} | {
     "logistic": _logistic,
     "logaddexp": lambda a, b: max(a, b) + math.log1p(math.exp(-abs(a - b))),
 }
-_ARRAY: dict[str, Any] = {name: getattr(np, name) for name in (*_NAMES, "pow", "abs", "sign", "logaddexp")} | {
+_ARRAY: dict[str, Callable[..., Floats]] = {
+    name: getattr(np, name) for name in (*_NAMES, "pow", "abs", "sign", "logaddexp")
+} | {
     "max": np.maximum,
     "positive": lambda u: np.where(u >= 0, u + 0.0, np.nan),
     "logistic": lambda u: np.exp(-np.logaddexp(0.0, -u)),
@@ -190,15 +194,15 @@ class Compiled:
         array: dict[str, Any] = _ARRAY | {name: np.float64(c) for name, c in constants.items()}
         exec(code, scalar)
         exec(code, array)
-        self._scalar, self._array = scalar["function"], array["function"]
+        self.scalar, self._array = scalar["function"], array["function"]
 
     def __call__(self, *x: float) -> Sequence[float]:
         try:
-            return self._scalar(*x)
+            return self.scalar(*x)
         except (ArithmeticError, ValueError):
             return self.many(np.array([x]))[0].tolist()
 
-    def many(self, points: Any) -> Any:
+    def many(self, points: Floats) -> Floats:
         """A row of results for each row of `points`."""
         with np.errstate(all="ignore"):
             return np.column_stack([np.broadcast_to(column, len(points)) for column in self._array(*points.T)])

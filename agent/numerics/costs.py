@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import math
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, reduce
+from typing import Self
 
 import numpy as np
 
 from agent.numerics.calculus import Compiled, Tape, Tree
 from agent.numerics.roots import increasing_root, minimise
-from agent.numerics.values import Value, clip
+from agent.numerics.values import Floats, Value, clip
 
 ROUNDING = 1e-6
 """The width over which the laws round off a kink, so that an implicit integrator can rest on it."""
+
+
+def ordered_sum(terms: Iterable[Value]) -> Value:
+    """From left to right. The built-in sum() rounds floats in another way from Python 3.12 on."""
+    return reduce(operator.add, terms, 0)
 
 
 class Cost(ABC):
@@ -35,18 +41,28 @@ class Cost(ABC):
         """This cost with its kinks rounded off."""
         return self
 
-    def _each(self, function: Callable[[Value], Value], points: Any) -> Any:
+    def on_floats(self, order: int) -> Callable[..., Sequence[float]]:
+        """The gradient (order 1), or the Hessian row by row (2), as a function of the components of x.
+
+        Outside the domain it may raise ArithmeticError or ValueError.
+        """
+        derivative = self.gradient if order == 1 else self.hessian
+        if self.dimension == 1:
+            return lambda x: (derivative(x),)
+        return lambda *x: derivative(np.array(x)).ravel().tolist()
+
+    def _each(self, function: Callable[[Value], Value], points: Floats) -> Floats:
         return np.array([function(x) for x in (points[:, 0].tolist() if self.dimension == 1 else points)])
 
-    def values(self, points: Any) -> Any:
+    def values(self, points: Floats) -> Floats:
         """Shape (k,) for points of shape (k, d)."""
         return self._each(self.value, points)
 
-    def gradients(self, points: Any) -> Any:
+    def gradients(self, points: Floats) -> Floats:
         """Shape (k, d) for points of shape (k, d)."""
         return self._each(self.gradient, points).reshape(-1, self.dimension)
 
-    def hessians(self, points: Any) -> Any:
+    def hessians(self, points: Floats) -> Floats:
         """Shape (k, d, d) for points of shape (k, d)."""
         return self._each(self.hessian, points).reshape(-1, self.dimension, self.dimension)
 
@@ -73,13 +89,14 @@ class Cost(ABC):
         cost = self._twice_differentiable
         return minimise(lambda x: cost.gradient(x) - price, cost.hessian, near)
 
-    def prox(self, point: Value, step: float) -> Value:
-        """The x with x + step·∇f(x) = point: one implicit gradient step."""
+    def prox(self, point: Value, step: float, near: Value | None = None) -> Value:
+        """The x with x + step·∇f(x) = point: one implicit gradient step. The search starts at `near`, or `point`."""
+        near = point if near is None else near
         if self.dimension == 1:
-            return increasing_root(lambda x: x + step * self.gradient(x) - point, point)
+            return increasing_root(lambda x: x + step * self.gradient(x) - point, near)
         identity, cost = np.eye(self.dimension), self._twice_differentiable
         return minimise(
-            lambda x: x + step * cost.gradient(x) - point, lambda x: identity + step * cost.hessian(x), point
+            lambda x: x + step * cost.gradient(x) - point, lambda x: identity + step * cost.hessian(x), near
         )
 
     @cached_property
@@ -101,15 +118,15 @@ class Quadratic(Cost):
         return (self.curvature * x if self.dimension == 1 else self.curvature @ x) + self.slope
 
     def hessian(self, x: Value) -> Value:
-        return self.curvature
+        return self.curvature + 0.0  # a copy, which a law may change
 
-    def values(self, points: Any) -> Any:
+    def values(self, points: Floats) -> Floats:
         return (points * (self.gradients(points) + self.slope)).sum(axis=1) / 2 + self.constant
 
-    def gradients(self, points: Any) -> Any:
+    def gradients(self, points: Floats) -> Floats:
         return points @ np.atleast_2d(self.curvature) + self.slope
 
-    def hessians(self, points: Any) -> Any:
+    def hessians(self, points: Floats) -> Floats:
         return np.tile(self.curvature, (len(points), 1, 1))
 
     def inverse(self, price: Value, near: Value, lower: Value = -math.inf, upper: Value = math.inf) -> Value:
@@ -120,6 +137,19 @@ class Quadratic(Cost):
         except ZeroDivisionError:
             return near if price == self.slope else upper if price > self.slope else lower
 
+    def prox(self, point: Value, step: float, near: Value | None = None) -> Value:
+        if self.dimension > 1:
+            curvatures, axes = self._spectrum
+            return axes @ ((point - step * self.slope) @ axes / (1 + step * curvatures))
+        try:
+            return (point - step * self.slope) / (1 + step * self.curvature)
+        except ZeroDivisionError:
+            return math.nan
+
+    @cached_property
+    def _spectrum(self) -> tuple[Floats, Floats]:
+        return np.linalg.eigh(self.curvature)
+
 
 class Expression(Cost):
     """A cost given as an expression tree."""
@@ -127,8 +157,8 @@ class Expression(Cost):
     def __init__(self, tree: Tree, dimension: int, smooth: bool, rounding: float = 0.0) -> None:
         self.tree, self.dimension, self.smooth, self.rounding = tree, dimension, smooth, rounding
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Expression, (self.tree, self.dimension, self.smooth, self.rounding)
+    def __reduce__(self) -> tuple[type[Self], tuple[Tree, int, bool, float]]:
+        return type(self), (self.tree, self.dimension, self.smooth, self.rounding)
 
     def _compile(self, order: int) -> Compiled:
         tape = Tape(self.rounding)
@@ -152,14 +182,17 @@ class Expression(Cost):
             return self._hessian(x)[0]
         return np.array(self._hessian(*x.tolist())).reshape(self.dimension, self.dimension)
 
-    def values(self, points: Any) -> Any:
+    def values(self, points: Floats) -> Floats:
         return self._value.many(points)[:, 0]
 
-    def gradients(self, points: Any) -> Any:
+    def gradients(self, points: Floats) -> Floats:
         return self._gradient.many(points)
 
-    def hessians(self, points: Any) -> Any:
+    def hessians(self, points: Floats) -> Floats:
         return self._hessian.many(points).reshape(-1, self.dimension, self.dimension)
+
+    def on_floats(self, order: int) -> Callable[..., Sequence[float]]:
+        return (self._gradient if order == 1 else self._hessian).scalar
 
     def rounded(self, width: float = ROUNDING) -> Cost:
         return self if self.smooth or width == self.rounding else Expression(self.tree, self.dimension, False, width)
@@ -168,10 +201,12 @@ class Expression(Cost):
 class Function(Cost):
     """A smooth cost given as Python callables. Missing derivatives come from fourth-order differences."""
 
-    def __init__(self, function: Callable[..., Any], gradient: Callable[..., Any] | None, dimension: int) -> None:
+    def __init__(
+        self, function: Callable[[Value], Value], gradient: Callable[[Value], Value] | None, dimension: int
+    ) -> None:
         self.function, self.given_gradient, self.dimension = function, gradient, dimension
 
-    def _call(self, function: Callable[..., Any], x: Value, shape: tuple[int, ...]) -> Value:
+    def _call(self, function: Callable[[Value], Value], x: Value, shape: tuple[int, ...]) -> Value:
         try:
             result = function(x if self.dimension == 1 else np.array(x))
         except (ArithmeticError, ValueError) as error:
@@ -212,22 +247,22 @@ class Total(Cost):
         self.terms, self.dimension, self.smooth = terms, terms[0].dimension, all(term.smooth for term in terms)
 
     def value(self, x: Value) -> float:
-        return sum(term.value(x) for term in self.terms)
+        return ordered_sum(term.value(x) for term in self.terms)
 
     def gradient(self, x: Value) -> Value:
-        return sum(term.gradient(x) for term in self.terms)
+        return ordered_sum(term.gradient(x) for term in self.terms)
 
     def hessian(self, x: Value) -> Value:
-        return sum(term.hessian(x) for term in self.terms)
+        return ordered_sum(term.hessian(x) for term in self.terms)
 
-    def values(self, points: Any) -> Any:
-        return sum(term.values(points) for term in self.terms)
+    def values(self, points: Floats) -> Floats:
+        return ordered_sum(term.values(points) for term in self.terms)
 
-    def gradients(self, points: Any) -> Any:
-        return sum(term.gradients(points) for term in self.terms)
+    def gradients(self, points: Floats) -> Floats:
+        return ordered_sum(term.gradients(points) for term in self.terms)
 
-    def hessians(self, points: Any) -> Any:
-        return sum(term.hessians(points) for term in self.terms)
+    def hessians(self, points: Floats) -> Floats:
+        return ordered_sum(term.hessians(points) for term in self.terms)
 
     def rounded(self, width: float = ROUNDING) -> Cost:
         return add(*(term.rounded(width) for term in self.terms))
@@ -238,6 +273,6 @@ def add(*terms: Cost) -> Cost:
     quadratics = [term for term in terms if isinstance(term, Quadratic)]
     others = [term for term in terms if not isinstance(term, Quadratic)]
     if quadratics:
-        curvature, slope = sum(q.curvature for q in quadratics), sum(q.slope for q in quadratics)
-        others.append(Quadratic(curvature, slope, sum(q.constant for q in quadratics), terms[0].dimension))
+        curvature, slope = ordered_sum(q.curvature for q in quadratics), ordered_sum(q.slope for q in quadratics)
+        others.append(Quadratic(curvature, slope, ordered_sum(q.constant for q in quadratics), terms[0].dimension))
     return others[0] if len(others) == 1 else Total(*others)

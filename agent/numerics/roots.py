@@ -6,15 +6,15 @@ back out of a region where the function is undefined.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from agent.numerics.values import BOUND, clip
+from agent.numerics.values import BOUND, Floats, clip
 
 EPSILON = float(np.finfo(float).eps)
 
 Slope = Callable[[float], float]
+Field = Callable[[Floats], Floats]
 
 
 def crossing(slope: Slope, a: float, b: float, at_a: float, at_b: float) -> float:
@@ -74,7 +74,7 @@ def increasing_root(slope: Slope, near: float, lower: float = -math.inf, upper: 
     return limit
 
 
-def line_search(gradient: Callable[[Any], Any], x: Any, step: Any) -> Any:
+def line_search(gradient: Field, x: Floats, step: Floats) -> Floats:
     """The multiple of `step` that leads from x to the lowest point in its direction."""
     unit = step / np.abs(step).max()
 
@@ -87,7 +87,7 @@ def line_search(gradient: Callable[[Any], Any], x: Any, step: Any) -> Any:
 
 
 @np.errstate(all="ignore")
-def minimise(gradient: Callable[[Any], Any], hessian: Callable[[Any], Any], start: Any, noise: float = 0.0) -> Any:
+def minimise(gradient: Field, hessian: Field, start: Floats, noise: float = 0.0) -> Floats:
     """Newton's method, with an exact line search whenever a full step does not help. NaN if it finds no minimum.
 
     In a direction without curvature, a slope within `noise` counts as 0.

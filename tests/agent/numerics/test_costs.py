@@ -71,3 +71,18 @@ def test_many_points_at_once_and_a_copy_give_the_same_numbers(cost):
     copy, column = pickle.loads(pickle.dumps(cost)), np.array(points)[:, None]
     found = np.column_stack([copy.values(column), copy.gradients(column), copy.hessians(column)[:, 0]])
     assert found == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 30])
+def test_the_prox_of_a_quadratic_solves_its_linear_equation(dimension):
+    rng = np.random.default_rng(dimension)
+    root, (slope, point) = rng.normal(size=(dimension, dimension)), rng.normal(size=(2, dimension))
+    curvature = root @ root.T
+    expected = np.linalg.solve(np.eye(dimension) + 0.7 * curvature, point - 0.7 * slope)
+    if dimension == 1:
+        curvature, slope, point = curvature.item(), slope.item(), point.item()
+    assert Quadratic(curvature, slope, 0.0, dimension).prox(point, 0.7) == pytest.approx(expected, abs=1e-12)
+
+
+def test_terms_are_added_from_left_to_right_on_every_python():
+    assert add(*(Quadratic(0.0, slope, 0.0, 1) for slope in (1e16, 1.0, -1e16))).slope == 0
