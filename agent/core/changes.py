@@ -1,0 +1,57 @@
+"""What a node is told about the changes during a run, which is its own part of them alone, and how it applies them."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from agent.laws.base import Law, Local
+from agent.numerics.values import State, Value
+from topology.schedule import NEVER
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """One node's changes, in order of time.
+
+    From `times[k]` on its data are `locals[k]`. From `total_times[k]` on, new totals have added `shifts[k]` to the
+    demand in those data. The nodes of a resource share the last two, so that a long profile is held once.
+    """
+
+    times: Sequence[int] = ()
+    locals: Sequence[Local] = ()
+    total_times: Sequence[int] = ()
+    shifts: Sequence[Value] = ()
+
+    def after(self, time: int) -> int:
+        """When the first change later than `time` is due, or NEVER."""
+        return min(_first_after(self.times, time), _first_after(self.total_times, time))
+
+    def local(self, first: Local, time: int) -> Local:
+        """The data at `time` of the node that started with `first`."""
+        own, totals = bisect_right(self.times, time), bisect_right(self.total_times, time)
+        local = self.locals[own - 1] if own else first
+        return replace(local, demand=local.demand + self.shifts[totals - 1]) if totals else local
+
+
+def _first_after(times: Sequence[int], time: int) -> int:
+    position = bisect_right(times, time)
+    return times[position] if position < len(times) else NEVER
+
+
+def change(law: Law, local: Local, state: State) -> State:
+    """Gives the law its new data, and returns the state from which it goes on."""
+    before, law.node, law.cost = law.node, local, local.cost
+    return law.changed(state, before)
+
+
+class Upcoming:
+    """The changes that a running node has yet to apply. `due` is the time of the next one, or NEVER."""
+
+    def __init__(self, changes: Changes, first: Local) -> None:
+        self.changes, self.first = changes, first
+        self.due = changes.after(-1)
+
+    def take(self, time: int) -> Local:
+        """The node's data once every change up to `time` is made."""
+        self.due = self.changes.after(time)
+        return self.changes.local(self.first, time)
