@@ -1,0 +1,93 @@
+"""The mean of the nodes' rows on any jointly connected digraphs, by the push-sum of Kempe, Dobra and Gehrke.
+
+A link carries the running sum of its shares (Hadjicostis, Vaidya and Domínguez-García), so that a message which is
+lost, late or repeated does no harm. A node with nothing new sends heartbeats, each after twice as long.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from agent.laws.price_search.bracket import SCALE, WEIGHT, Estimate
+from agent.laws.price_search.notice import FINAL, HEAD, Notice, epoch_of
+from agent.numerics.values import Floats
+
+_PATIENCE = 4
+_SAFETY = 2.0  # the noise in the leader's mean, as a multiple of how far it moved lately
+_LINGER = 6  # rounds for which a node goes on sending after its last news
+_LEAST_WEIGHT = 1e-3  # a node with less keeps it, since a smaller share would drown in the running sum's rounding
+_PRECISION = 1e-11
+
+
+class PushSum:
+    def __init__(self, leads: bool) -> None:
+        self.leads = leads
+        self.patience = _PATIENCE  # how many of its means the leader compares
+        self.round = self.news = 0
+        self.told: Notice | None = None
+        self.sent: dict[int, int] = {}  # the round of each link's last message
+        self.open(0.0, np.empty(0))
+
+    def open(self, epoch: float, row: Floats) -> None:
+        self.epoch, self.row = epoch, row
+        self.mass = self.resting = row
+        self.given: dict[int, Floats] = {}
+        self.taken: dict[int, Floats] = {}
+        self.means: deque[Floats] = deque()
+        self.grown = False  # whether shares have come since the last round
+        self.greatest = 1.0  # weight in any running sum taken
+
+    def revise(self, row: Floats) -> None:
+        self.mass, self.row = self.mass + (row - self.row), row
+        self.news = self.round
+
+    def take(self, sender: int, message: Floats) -> None:
+        if epoch_of(message) != self.epoch or len(message) == HEAD:
+            return
+        total, before = message[HEAD:], self.taken.get(sender)
+        if before is None or total[WEIGHT] > before[WEIGHT]:
+            self.mass = self.mass + (total if before is None else total - before)
+            self.taken[sender], self.grown, self.greatest = total, True, max(self.greatest, total[WEIGHT])
+
+    def messages(self, notice: Notice, receivers: Sequence[int]) -> dict[int, Floats]:
+        self.round += 1
+        if notice.order.status != FINAL or notice != self.told or self._has_moved():
+            self.told, self.news = notice, self.round
+        self.grown = False
+        due = [receiver for receiver in receivers if self._is_due(self.sent.get(receiver, 0))]
+        if not due:
+            return {}
+        self.sent.update(dict.fromkeys(due, self.round))
+        if self.epoch and self.mass[WEIGHT] > _LEAST_WEIGHT:
+            self.mass = self.mass / (len(due) + 1)
+            for receiver in due:
+                self.given[receiver] = self.given.get(receiver, 0.0) + self.mass
+        head = np.array(notice.numbers())
+        return {receiver: np.concatenate((head, self.given.get(receiver, ()))) for receiver in due}
+
+    def estimate(self) -> Estimate | None:
+        """For the leader: its mean, if shares have come in this round and in enough earlier ones to judge it by."""
+        if not self.grown:
+            return None
+        self.means.append(self.mass / self.mass[WEIGHT])
+        if len(self.means) <= self.patience:
+            return None
+        estimate = Estimate(self.means[-1], _SAFETY * np.ptp(self.means, axis=0), self._precision())
+        self.means.popleft()
+        return estimate
+
+    def _is_due(self, sent: int) -> bool:
+        return self.round - sent >= sent - self.news - _LINGER
+
+    def _precision(self) -> float:
+        return float(_PRECISION + 1e-14 * self.greatest / self.mass[WEIGHT])
+
+    def _has_moved(self) -> bool:
+        if not self.grown:
+            return False
+        mean = self.mass / self.mass[WEIGHT]
+        moved = bool((abs(mean - self.resting) > self._precision() * (mean[SCALE] + abs(mean))).any())
+        if moved:
+            self.resting = mean
+        return moved

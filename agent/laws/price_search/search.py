@@ -1,0 +1,84 @@
+"""One node's part in the search for the price of one resource."""
+
+from collections.abc import Sequence
+
+from agent.laws.base import Local
+from agent.laws.price_search.leader import Leader
+from agent.laws.price_search.notice import FINAL, HEAD, UNDECIDED, Notice, without_tree
+from agent.laws.price_search.push_sum import PushSum
+from agent.laws.price_search.supply import Supply
+from agent.laws.price_search.tree import TreeSum
+from agent.numerics.values import Floats
+
+
+class Search:
+    """The nodes sum along a tree until one of them has proof that they cannot, and from then on by push-sum.
+
+    Proof is a message from a node that is not a receiver, or a change of receivers. Every strongly connected graph
+    with a one-way link gives the first, so no guess is needed about whether a silent link exists.
+    """
+
+    def __init__(self, node: Local, leads: bool) -> None:
+        self.supply = Supply(node)
+        self.x: float = node.start
+        self.price: float = node.cost.gradient(node.start)
+        self.infeasible = 0.0
+        self.leader = Leader(self.price) if leads else None
+        self.notice = Notice()
+        self.summation: TreeSum | PushSum = TreeSum(leads, ())
+        self.receivers: Sequence[int] | None = None  # of the first round
+        self.rounds = 0
+
+    def send(self, receivers: Sequence[int]) -> dict[int, Floats]:
+        if self.receivers is None:
+            self.receivers, self.summation = receivers, TreeSum(self.leader is not None, receivers)
+        elif receivers != self.receivers:
+            self.notice = self.notice.alerted(no_tree=1.0)
+        if isinstance(self.summation, TreeSum) and self.summation.lost_parent():
+            self.notice = self.notice.alerted(broken=self.summation.epoch)
+        self._follow_order()
+        self.rounds += 1
+        return self.summation.messages(self.notice, receivers)
+
+    def update(self, messages: Sequence[tuple[int, Floats]]) -> None:
+        known = self.notice.numbers() if messages else []
+        for sender, message in messages:
+            if (numbers := message[:HEAD].tolist()) != known:
+                self.notice = self.notice.merged(numbers)
+            if isinstance(self.summation, TreeSum) and sender not in self.summation.links:
+                self.notice = self.notice.alerted(no_tree=1.0)
+        self._follow_order()
+        for sender, message in messages:
+            if without_tree(message) == isinstance(self.summation, PushSum):
+                self.summation.take(sender, message)
+        if self.leader:
+            self.notice = Notice(self.leader.order(self.notice, self.summation), self.notice.alerts)
+        self._produce()
+
+    def change(self, node: Local) -> None:
+        self._revise(Supply(node, self.supply.reach))
+        self.x = min(max(self.x, node.lower), node.upper)
+
+    def _follow_order(self) -> None:
+        order = self.notice.order
+        if self.notice.alerts.no_tree and isinstance(self.summation, TreeSum):
+            self.summation = PushSum(self.leader is not None)
+        if order.epoch != self.summation.epoch:
+            self.summation.open(order.epoch, self.supply.row(order.bracket))
+
+    def _produce(self) -> None:
+        order = self.notice.order
+        if order.status == UNDECIDED:
+            return
+        decision = order.decision
+        self.x, self.infeasible = self.supply.output(decision), decision.infeasible
+        if not self.infeasible:
+            self.price = decision.low + decision.theta * (decision.high - decision.low)
+        if order.status == FINAL and (wider := self.supply.widened(self.x)):
+            self._revise(wider)
+
+    def _revise(self, supply: Supply) -> None:
+        self._follow_order()
+        self.supply, self.notice = supply, self.notice.alerted(changed=float(self.rounds))
+        if self.summation.epoch:
+            self.summation.revise(supply.row(self.notice.order.bracket))

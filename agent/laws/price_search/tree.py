@@ -1,0 +1,108 @@
+"""The exact sum of the nodes' rows, on fixed two-way links: Chang's echo algorithm, once for each epoch.
+
+A node's parent is the first neighbour from which it hears of the epoch. Once every neighbour has said whether it is
+a child, and every child has given its subtree's sum, the node gives its own, and again whenever that changes. Each
+link repeats what it has to say until that is acknowledged, and is then silent.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from agent.laws.price_search.bracket import WEIGHT, Estimate
+from agent.laws.price_search.notice import HEAD, Notice, epoch_of
+from agent.numerics.values import Floats
+
+_DETACHED, _ATTACHED, _CHILD = 0.0, 1.0, 2.0
+"""What a node is to the neighbour that it tells: not in this epoch's tree yet, elsewhere in it, or its child."""
+_TIMEOUT = 30  # rounds without an acknowledgment, after which a link counts as down
+_RETRY = 10  # rounds between the heartbeats on such a link
+_PRECISION = 1e-13
+
+
+@dataclass
+class _Link:
+    told: tuple[Notice, float, list[float]] | None = None  # with this node's role and sum
+    version: float = 0.0  # of `told`
+    acknowledged: float = 0.0
+    waited: int = 0  # rounds for which no acknowledgment has come
+    owed: bool = False  # whether the neighbour waits for one
+    heard: float = 0.0  # the version of what the neighbour told, which follows
+    epoch: float = 0.0
+    role: float = _DETACHED
+    subtotal: Floats | None = None
+
+
+class TreeSum:
+    def __init__(self, leads: bool, neighbours: Sequence[int]) -> None:
+        self.leads = leads
+        self.links = {neighbour: _Link() for neighbour in neighbours}
+        self.timeout = _TIMEOUT
+        self.nodes = 0.0  # the most that any sum has counted
+        self.open(0.0, np.empty(0))
+
+    def open(self, epoch: float, row: Floats) -> None:
+        self.epoch, self.row = epoch, row
+        self.parent: _Link | None = None
+        self._estimated: list[float] = []
+
+    def revise(self, row: Floats) -> None:
+        self.row = row
+
+    def take(self, sender: int, message: Floats) -> None:
+        link = self.links[sender]
+        version, acknowledged, waits, role = message[HEAD : HEAD + 4].tolist()
+        link.owed |= bool(waits)
+        if acknowledged > link.acknowledged:
+            link.acknowledged, link.waited = acknowledged, 0
+        if version > link.heard:
+            link.heard, link.epoch, link.role = version, epoch_of(message), role
+            link.subtotal = message[HEAD + 4 :] if len(message) > HEAD + 4 else None
+
+    def lost_parent(self) -> bool:
+        """True once for each time. The next wait is longer, in case the link is only slow."""
+        lost = self.parent is not None and self.parent.waited > self.timeout
+        if lost:
+            self.timeout *= 2
+        return lost
+
+    def messages(self, notice: Notice, receivers: Sequence[int]) -> dict[int, Floats]:
+        if self.parent is None and not self.leads:
+            self.parent = next((link for link in self.links.values() if self._is_in(link) and self._is_up(link)), None)
+        role = _ATTACHED if self.leads or self.parent else _DETACHED
+        messages = {}
+        for receiver, link in self.links.items():
+            told = (notice, _CHILD, self._subtotal()) if link is self.parent else (notice, role, [])
+            if told != link.told:
+                link.told, link.version = told, link.version + 1
+            waits = link.acknowledged < link.version
+            link.waited += waits
+            if link.owed or (waits and (self._is_up(link) or link.waited % _RETRY == 0)):
+                messages[receiver] = np.array([*notice.numbers(), link.version, link.heard, waits, told[1], *told[2]])
+                link.owed = False
+        return messages
+
+    def estimate(self) -> Estimate | None:
+        """For the leader: the mean, if it is new and counts every node that was ever counted."""
+        total = self._subtotal()
+        if not total or total == self._estimated or total[WEIGHT] < self.nodes:
+            return None
+        self._estimated, self.nodes = total, total[WEIGHT]
+        return Estimate(np.array(total) / self.nodes, np.zeros(len(total)), _PRECISION)
+
+    def _is_in(self, link: _Link) -> bool:
+        return link.epoch == self.epoch and link.role != _DETACHED
+
+    def _is_up(self, link: _Link) -> bool:
+        return link.waited <= _TIMEOUT
+
+    def _subtotal(self) -> list[float]:
+        """Empty while a neighbour whose link is up has yet to report."""
+        total = self.row
+        for link in self.links.values():
+            if self._is_in(link) and link.subtotal is not None:
+                total = total + link.subtotal
+            elif self._is_up(link) and not (self._is_in(link) and link.role == _ATTACHED):
+                return []
+        return list(total.tolist())
