@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from agent.core.returns import values_from
 from agent.laws.base import Law, Local
 from agent.numerics.values import State, Value
 from topology.schedule import NEVER
@@ -38,10 +39,10 @@ def _first_after(times: Sequence[int], time: int) -> int:
     return times[position] if position < len(times) else NEVER
 
 
-def change(law: Law, local: Local, state: State) -> State:
+def change(law: Law, local: Local, state: State, length: int | None = None) -> State:
     """Gives the law its new data, and returns the state from which it goes on."""
     before, law.node, law.cost = law.node, local, local.cost
-    return law.changed(state, before)
+    return values_from(law, "changed", law.changed(state, before), length)
 
 
 class Upcoming:
@@ -54,4 +55,4 @@ class Upcoming:
     def take(self, time: int) -> Local:
         """The node's data once every change up to `time` is made."""
         self.due = self.changes.after(time)
-        return self.changes.local(self.first, time)
+        return self.changes.local(self.first, time).copy()
