@@ -103,13 +103,19 @@ class NodeEngine(Engine):
         self.control += 2 * self.size
         return self._merge(self.window.until, self._reports())
 
-    def call(self, method: str, arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Any]:
+    def call(
+        self, method: str, arguments: Mapping[int, tuple[Any, ...]], announced: Sequence[int] = ()
+    ) -> dict[int, Any]:
+        """`announced` are the receivers of every frame that the first nodes will send. Later nodes wait for those."""
         self.control += 2 * len(arguments)
+        for node in announced:
+            self.owed[node] = self.owed.get(node, 0) + 1
         replies = self._call(method, arguments)
         for node in arguments:
-            del self.owed[node]
-        for _, receivers in replies.values():
-            self.owed.update(receivers)
+            self.owed.pop(node, None)
+        for _, receivers in () if announced else replies.values():
+            for node in receivers:
+                self.owed[node] = self.owed.get(node, 0) + 1
         return {node: replies[node][0] for node in arguments}
 
     def collect(self, time: int) -> Batch:
