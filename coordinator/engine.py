@@ -12,6 +12,7 @@ import numpy as np
 
 from agent.core.faults import LOST
 from agent.core.node import Report
+from agent.numerics.values import Ints
 from coordinator.stage import ARRIVAL, RECEIVER, SENDER, TIME, Batch, Failure, Stage, batch_times
 from topology.graph import Graph
 from topology.schedule import NEVER
@@ -39,6 +40,7 @@ class Options:
 class Engine(ABC):
     name: ClassVar[str]
     hosted: ClassVar[bool] = False  # whether its nodes are processes, which must be started and may be on a cluster
+    on_the_clock: ClassVar[bool] = False  # whether real time affects its results, which it then records for a replay
     pids: Sequence[int] = ()
     control = 0  # commands and replies so far
 
@@ -138,7 +140,7 @@ class NodeEngine(Engine):
         diverged, node = min((report.diverged, node) for node, report in enumerate(reports))
         return batch.diverging() if diverged == NEVER else batch.diverging(diverged, node)
 
-    def _audit(self, messages: Any, reports: Sequence[Report]) -> None:
+    def _audit(self, messages: Ints, reports: Sequence[Report]) -> None:
         """The senders' records and the receivers' must agree."""
         codes = 2 * messages[:, RECEIVER] + (messages[:, ARRIVAL] == LOST)
         self._addressed += np.bincount(codes, minlength=2 * self.size).reshape(-1, 2)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from agent.core.spec import Spec, Timing
 from agent.numerics.values import BOUND, Floats, Ints
+from coordinator.clocks import Clock
 from topology.schedule import Schedule
 
 TIME, SENDER, RECEIVER, CAUSE, ARRIVAL, BYTES = range(6)
@@ -55,6 +56,17 @@ def no_messages() -> Ints:
 
 
 @dataclass(frozen=True)
+class Measured:
+    """What a live run knows of real time."""
+
+    delays: Ints  # new rows of time, sender, receiver and the real delay of what was sent then
+    lateness: Floats  # (nodes, 2): the mean and the worst so far, in wall seconds
+    behind: float  # the slowest node, just now
+    attainable: float | None  # a speed to try, once the run has not kept its own
+    clocks: Mapping[str, Clock]  # by worker
+
+
+@dataclass(frozen=True)
 class Batch:
     """Everything that happened from the previous batch until `times[-1]`, that instant itself excluded."""
 
@@ -64,6 +76,7 @@ class Batch:
     ending: Ending | None = None
     quiet: int = 0
     warnings: tuple[str, ...] = ()  # from the nodes; a later batch may repeat one
+    measured: Measured | None = None
 
     @property
     def until(self) -> int:

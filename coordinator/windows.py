@@ -13,7 +13,7 @@ MOST_MESSAGES = 100_000
 """In a window. It bounds the memory of the coordinator and the backlog of every socket."""
 
 
-def _windows(stage: Stage) -> Iterator[Window]:
+def windows(stage: Stage) -> Iterator[Window]:
     timing, time, rounds = stage.timing, 0, stage.window or FIRST
     while time < timing.duration:
         start, messages = time, 0
@@ -34,10 +34,10 @@ def _windows(stage: Stage) -> Iterator[Window]:
 
 def run_windows(engine: Engine, stage: Stage) -> Iterator[Batch]:
     """The nodes run the next window while the caller deals with a batch."""
-    windows = _windows(stage)
-    engine.begin(next(windows))
+    remaining = windows(stage)
+    engine.begin(next(remaining))
     while True:
-        following = next(windows, None)
+        following = next(remaining, None)
         batch = engine.finish()
         if stage.patience and batch.quiet >= stage.patience and not batch.ending:
             batch = replace(batch, ending=Ending("settled", batch.until))

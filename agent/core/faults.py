@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
+from agent.core.replay import Recording
 from agent.numerics.values import SECOND
 
 LOST = -1
@@ -105,10 +106,12 @@ class Network:
     outages: tuple[Outage, ...] = ()
     repair: bool = False
     heartbeat: Heartbeat | None = None
+    recording: Recording | None = None  # of a live run
 
     @property
     def faultless(self) -> bool:
-        return not self.outages and all(model == LinkModel() for model in (self.default, *self.links.values()))
+        models = (self.default, *self.links.values())
+        return not (self.outages or self.recording) and all(model == LinkModel() for model in models)
 
 
 class Channel:
@@ -122,6 +125,7 @@ class Channel:
         self.deaf = [(o.start, o.end) for o in network.outages if receiver in o.nodes]
         burst = self.model.burst
         self.bad = self.draw() * (burst.enter + burst.leave) < burst.enter  # from the stationary distribution
+        self.real = network.recording and network.recording.links.get((sender, receiver))
         self.count = 0
         self.free = 0  # when the link will have carried all that it was given
 
@@ -136,14 +140,15 @@ class Channel:
         self.free = min(max(self.free, time) + round(size * SECOND / model.bandwidth), _LAST)
         if chance < (model.burst.loss if self.bad else model.loss) or measured == math.inf or _within(time, self.mute):
             return LOST, LOST
-        arrival = self._arrival(self.free, measured + model.delay.quantile(first))
+        real = self.real.at(time) if self.real else 0
+        arrival = self._arrival(measured + model.delay.quantile(first), real)
         if arrival == LOST or twice >= model.duplicate:
             return arrival, LOST
-        return arrival, self._arrival(self.free, measured + model.delay.quantile(second))
+        return arrival, self._arrival(measured + model.delay.quantile(second), real)
 
-    def _arrival(self, time: int, delay: float) -> int:
-        arrival = time + round(min(delay, _LONGEST) * SECOND)
-        return LOST if _within(arrival, self.deaf) else arrival
+    def _arrival(self, delay: float, real: int) -> int:
+        arrival = self.free + round(min(delay, _LONGEST) * SECOND)
+        return LOST if _within(arrival, self.deaf) else arrival + real
 
 
 def _within(time: int, intervals: list[tuple[int, int]]) -> bool:

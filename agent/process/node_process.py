@@ -2,17 +2,19 @@
 
 import os
 import pickle
-from typing import Any
+import time
+from typing import Any, NoReturn
 
 import numpy as np
 
 from agent.core.factory import core_of
 from agent.core.links import Frame
+from agent.core.live import timetable_of
 from agent.core.node import Node, Report
-from agent.errors import describe
 from agent.process import wire
 from agent.process.connections import Connections
 from agent.process.contact import Contact
+from agent.process.live_process import LiveProcess
 from topology.graph import Links
 
 
@@ -56,6 +58,13 @@ class Commands:
             self.connections.show_life()
         return node.collect(until)
 
+    def clock(self) -> int:
+        return time.monotonic_ns()
+
+    def live(self, origin: int, speed: float, max_rate: float) -> NoReturn:
+        """From here on, the coordinator only announces windows."""
+        LiveProcess(self.connections, timetable_of(self.node, max_rate), origin, speed).run()
+
     def _post(self) -> None:
         connections, frames = self.connections, self.node.outbox.frames
         for receivers, frame in frames:
@@ -82,6 +91,6 @@ def serve(index: int, contact: Contact) -> None:
             verb, arguments = wire.unpack(connections.receive(connections.control))
             connections.say(wire.REPLY, getattr(commands, verb)(*arguments))
     except Exception as error:
-        connections.say(wire.FAILED, str(error) if isinstance(error, wire.TooLarge) else describe(error))
+        connections.say(wire.FAILED, wire.reason(error))
         while True:
             connections.receive(connections.control)

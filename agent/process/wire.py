@@ -11,6 +11,7 @@ import msgpack
 import numpy as np
 import zmq
 
+from agent.errors import describe
 from agent.numerics.values import Floats
 from agent.process.contact import Keys
 
@@ -64,6 +65,15 @@ unpack: Callable[[bytes], Any] = partial(msgpack.unpackb, use_list=False, ext_ho
 def sender(socket: zmq.Socket[bytes]) -> Callable[..., None]:
     """The socket's `send`, without the Python layer that only deals with options we do not use."""
     return partial(zmq.backend.Socket.send, socket)
+
+
+option: Callable[[zmq.Socket[bytes], int], int] = zmq.backend.Socket.get  # type: ignore[assignment]
+"""Likewise for reading a socket's option."""
+
+
+def reason(error: Exception) -> str:
+    """Why a node has failed, for the user."""
+    return str(error) if isinstance(error, TooLarge) else describe(error)
 
 
 def fresh_keys() -> Keys:

@@ -3,6 +3,7 @@
 from coordinator.engine import Engine
 from coordinator.engines.ideal import Ideal
 from coordinator.engines.inline import Inline
+from coordinator.engines.live import Live
 from coordinator.engines.processes import Processes
 from coordinator.stage import Stage
 
@@ -12,6 +13,7 @@ ENGINES: dict[str, type[Engine]] = {
         Processes,
         Inline,
         Ideal,
+        Live,
     )
 }
 

@@ -67,7 +67,7 @@ class Execution:
         """Raises RunError only if not even the summary can be stored."""
         with self.interrupts, np.errstate(all="ignore"):
             try:
-                recorder = self.recorder = Recorder(self.model, folder)
+                recorder = self.recorder = Recorder(self.model, folder, ENGINES[self.engine].on_the_clock)
                 try:
                     ending = self._record(recorder, progress)
                 finally:
@@ -98,7 +98,9 @@ class Execution:
     def _emulate(self, recorder: Recorder, progress: Progress | None) -> Ending | None:
         model, stage, setup = self.model, self.model.stage(), self.setup
         began, ready, ending = time.perf_counter(), None, None
-        engine = ENGINES[self.engine](Options(model.settings.run.timeout, self.scheduler))
+        engine = ENGINES[self.engine](
+            Options(model.settings.run.timeout, self.scheduler, model.settings.run.speed or 1.0)
+        )
         try:
             with self.interrupts.allowed():
                 if engine.hosted:

@@ -10,6 +10,7 @@ import numpy as np
 from agent.numerics.values import SECOND, Floats, Ints
 from coordinator.ledger import Ledger
 from coordinator.stage import BYTES, SENDER, TIME, Batch
+from optemu.runs.live import LiveRecorder
 from optemu.scenario.model import Model
 from optemu.storage.summary import Reached
 from optemu.storage.tables import Tables
@@ -47,7 +48,7 @@ class Score(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, model: Model, folder: Path | None) -> None:
+    def __init__(self, model: Model, folder: Path | None, on_the_clock: bool = False) -> None:
         assert model.units.optimum is not None
         self.model, self.optimum, self.columns = model, model.units.optimum, Columns.of(model)
         self.counted = model.timing.policy != "continuous"
@@ -56,6 +57,7 @@ class Recorder:
         self.ledger = Ledger(
             len(model.names), model.timing.duration, self.tables.add_messages if self.tables and log else None
         )
+        self.live = LiveRecorder(model, folder) if on_the_clock else None
         self.warnings: dict[str, None] = {}  # from the nodes, each once
         self.now = 0  # how far the run has come
         self.time = -1  # of the last recorded state
@@ -72,12 +74,17 @@ class Recorder:
         self.warnings |= dict.fromkeys(batch.warnings)
         self.now, self._tail = batch.until, batch.samples[-1:]
         self.ledger.add(batch.messages, self.now)
+        if self.live:
+            self.live.add(batch)
 
     def close(self) -> None:
         """Records the state at the end of the last batch, unless that is a recording time or the run diverged."""
         if self._tail is not None and self.now > self.time and np.isfinite(self._tail).all():
             self._record(np.array([self.now]), self._tail, np.empty((0, BYTES + 1), dtype=np.int64))
         self.ledger.close(self.now)
+        if self.live:
+            self.live.close(self.now)
+            self.warnings |= dict.fromkeys(self.live.warnings())
         if self.tables and self.counted:
             self.tables.add_links(self.ledger.by_link)
 

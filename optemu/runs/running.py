@@ -6,13 +6,13 @@ from pathlib import Path
 
 from optemu.errors import RunError
 from optemu.runs.execution import Execution, Progress
+from optemu.runs.replay import model_to_run, with_own_arrivals
 from optemu.scenario.model import Model
 from optemu.scenario.saving import scenario_text
 from optemu.scenario.source import Scenario
 from optemu.storage.folder import FORMAT, claim, write_json
 from optemu.storage.summary import Summary
 from optemu.theory.assessment import Assessment, assess
-from optemu.theory.resolve import resolve
 
 Source = str | os.PathLike[str] | Scenario
 
@@ -29,7 +29,7 @@ def run_into(
 
     A run that fails or is interrupted has a summary too, which says so.
     """
-    execution = Execution(resolve(scenario), engine, scheduler)
+    execution = Execution(model_to_run(scenario, engine), engine, scheduler)
     assessment = assess(execution.model)
     for warning in (early := _warnings(execution.model, assessment)):
         warn(warning)
@@ -48,7 +48,7 @@ def store_run(
     model = execution.model
     assessment = assessment or assess(model)
     try:
-        (folder / "scenario.toml").write_text(scenario_text(model), encoding="utf-8")
+        (folder / "scenario.toml").write_text(scenario_text(with_own_arrivals(model, folder)), encoding="utf-8")
         write_json(folder / "check.json", {"format": FORMAT} | assessment.as_json())
     except OSError as error:
         raise RunError(f"{folder}: the results cannot be written: {error.strerror}") from error

@@ -147,6 +147,7 @@ def summarise(
         diagnosis=diagnosis,
         warnings=list(dict.fromkeys([*warnings, *recorder.warnings])),
         notes=list(model.notes),
+        live=recorder.live.summary() if recorder.live else None,
         digest=ledger.digest,
         wall=Wall(machinery.start, machinery.run),
     )

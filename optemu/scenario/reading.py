@@ -7,6 +7,7 @@ from msgspec.structs import asdict, replace
 
 from agent.laws.base import Law
 from optemu.errors import Findings
+from optemu.inputs.arrivals import read_arrivals
 from optemu.scenario import design, schema
 from optemu.scenario.graphs import read_schedule
 from optemu.scenario.model import Model
@@ -61,6 +62,11 @@ def read_draft(scenario: Scenario, findings: Findings) -> Draft:
         problem, demand = read_problem(settings, law, nodes, findings)
         schedule, topology = read_schedule(settings.topology, settings.seed, nodes, base, findings)
         network, table = read_network(settings.network, settings.seed, Names(nodes), base, findings)
+        if table.arrivals is not None:
+            table = replace(table, arrivals=str(path := base / table.arrivals))
+            with findings.under("network.arrivals"):
+                network = dataclasses.replace(network, recording=read_arrivals(path, nodes.names))
+            findings.notes.append(f"Each message also takes the real delay that a live run recorded in {path.name}.")
         settings = replace(settings, topology=topology, network=table)
     # A key that was malformed counts as absent from here on, which is no second fault.
     findings.problems[checked:] = [

@@ -153,6 +153,7 @@ class Outage(Table, frozen=True):
 
 class Network(Faults, frozen=True):
     unit: Literal["s", "ms", "us", "ns"] | None = None
+    arrivals: str | None = None
     repair: bool = False
     heartbeat: Span | Auto = "auto"
     link: list[Link] = []

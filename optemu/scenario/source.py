@@ -20,7 +20,15 @@ from optemu.scenario.validation import keyword, nearest, shown
 
 LARGEST_FILE = 32 * 2**20
 _DEEPEST = 12
-_PATH_KEYS = ("problem.case", "problem.table", "problem.data", "problem.profile", "topology.file", "network.trace")
+_PATH_KEYS = (
+    "problem.case",
+    "problem.table",
+    "problem.data",
+    "problem.profile",
+    "topology.file",
+    "network.trace",
+    "network.arrivals",
+)
 NODE_SOURCES = ("node", "problem.case", "problem.table", "problem.data", "problem.random")
 _ALTERNATIVES = (NODE_SOURCES, ("topology.graphs", "topology.adjacency", "topology.file", "topology.generate"))
 

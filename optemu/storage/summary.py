@@ -6,6 +6,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from optemu import __version__
+from optemu.storage.arrivals import Live
 from optemu.storage.folder import FORMAT, read_record
 
 Number = float | None
@@ -129,6 +130,7 @@ class Summary(Heading, frozen=True, kw_only=True):
     notes: list[str]
     digest: str
     wall: Wall
+    live: Live | None = None
 
 
 def read_summary(folder: Path) -> Summary:

@@ -1,5 +1,7 @@
 """Assumptions that several theorems share, on the start, the total and the network."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from optemu.scenario.model import Model
@@ -33,7 +35,8 @@ def perfect_network(model: Model, has_theorem: bool) -> Condition:
     network, name, source = model.network, "perfect network", "all theorems"
     if network.faultless or len(model.names) == 1:
         return Condition(name, "holds", "Every message arrives at once and unchanged.", source)
-    text = "The theorems assume that every message arrives at once and unchanged, and this network has faults"
+    flaw = "real delays" if replace(network, recording=None).faultless else "faults"
+    text = f"The theorems assume that every message arrives at once and unchanged, and this network has {flaw}"
     if network.repair:
         return Condition(name, "unknown", f"{text}; the repair is supported by experiment, not by a proof.", source)
     return Condition(name, "fails" if has_theorem else "unknown", f"{text}.", source)

@@ -1,0 +1,158 @@
+"""What a live node does when. It calls its core in the order in which the other engines do, so a replay is exact."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from agent.core.event_node import EventNode, Need
+from agent.core.faults import LOST
+from agent.core.links import Frame
+from agent.core.node import Node, Report
+from agent.core.round_node import RoundNode
+from agent.numerics.values import SECOND
+from topology.graph import Links
+from topology.schedule import NEVER
+
+STORM = 1000
+
+
+class Stop(NamedTuple):
+    """Why a node can go no further: the outcome is zeno or failed."""
+
+    outcome: str
+    time: int
+    reason: str
+
+
+class News(NamedTuple):
+    """What a live node tells the coordinator."""
+
+    time: int  # how far it has come
+    received: bytes  # int64, since its last news: when messages were sent, by whom, and their real delay
+    mean_lateness: float  # of all its actions, in wall seconds
+    worst_lateness: float
+    report: Report | None  # at the end of a window
+    stop: Stop | None
+
+
+class Timetable(ABC):
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.switches: deque[tuple[int, Links]] = deque()
+        self.window_ends: deque[int] = deque()
+        self.time = -1  # of its last action
+        self.stop: Stop | None = None
+
+    def announce(self, until: int, switches: Iterable[tuple[int, Links]]) -> None:
+        """One more window, and the node's links from each switch within it."""
+        self.window_ends.append(until)
+        self.switches.extend(switches)
+
+    def receive(self, sent: int, frames: Sequence[Frame], now: int) -> int:
+        """Takes what one neighbour sent at one instant, and returns its real delay.
+
+        Whatever the clocks say, a message arrives after it was sent, and after all that this node has done.
+        """
+        delay = max(now, sent + 1, self.time + 1) - sent
+        for sender, number, arrival, again, payload, weight in frames:
+            arrival, again = arrival if arrival == LOST else arrival + delay, again if again == LOST else again + delay
+            if not self.stop:
+                self._accept((sender, number, arrival, again, payload, weight))
+        return delay
+
+    def next_time(self) -> int:
+        return min(self._due(), self.window_ends[0]) if self.window_ends and not self.stop else NEVER
+
+    def act(self) -> Report | None:
+        """Does what is due at `next_time`. At the end of a window, that is to report."""
+        self.time = self.next_time()
+        if self.time == self.window_ends[0] and not self._unfinished():
+            return self.node.collect(self.window_ends.popleft())
+        self._act(self.time)
+        return None
+
+    def _switch(self, time: int) -> Links | None:
+        return self.switches.popleft()[1] if self.switches and self.switches[0][0] <= time else None
+
+    def _unfinished(self) -> bool:
+        return False
+
+    @abstractmethod
+    def _accept(self, frame: Frame) -> None: ...
+
+    @abstractmethod
+    def _due(self) -> int: ...
+
+    @abstractmethod
+    def _act(self, time: int) -> None: ...
+
+
+class Periods(Timetable):
+    """It sends at the start of each period, and steps once no message can affect that period any more."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(node)
+        self.listens = node.timing.wait if isinstance(node, RoundNode) else node.timing.period
+        self.start, self.has_sent = 0, False
+        self.links: Links = (), ()
+        self.frames: list[Frame] = []
+
+    def _accept(self, frame: Frame) -> None:
+        self.frames.append(frame)
+
+    def _due(self) -> int:
+        return self.start + self.listens if self.has_sent else self.start
+
+    def _unfinished(self) -> bool:
+        return self.has_sent
+
+    def _act(self, time: int) -> None:
+        if self.has_sent:
+            self.node.step(self.start, self.frames)
+            self.start, self.frames = self.start + self.node.timing.period, []
+        else:
+            self.links = self._switch(time) or self.links
+            self.node.send(time, self.links)
+        self.has_sent = not self.has_sent
+
+
+class Events(Timetable):
+    """It wakes when its core asks to, and at each switch."""
+
+    node: EventNode
+
+    def __init__(self, node: EventNode, max_rate: float) -> None:
+        super().__init__(node)
+        self.max_rate, self.burst = max_rate, (0, 0)
+        self.wake: tuple[int, int] = NEVER, Need.SETTLE
+
+    def _accept(self, frame: Frame) -> None:
+        self.node.mailbox.accept(frame)
+        self.wake = min(self.wake, (self.node.timing.align(self.node.mailbox.next_arrival()), Need.SETTLE))
+
+    def _due(self) -> int:
+        if self.wake[1] == Need.STOP:  # it has diverged, and its next report says so
+            return NEVER
+        return min(self.wake[0], self.switches[0][0] if self.switches else NEVER)
+
+    def _act(self, time: int) -> None:
+        node, links = self.node, self._switch(time)
+        if self.wake == (time, Need.OPEN):
+            self._count(time)
+        if links or self.wake == (time, Need.OPEN):
+            node.open(time, links)
+        while (wake := node.settle(time)) == (time, Need.FIRE):
+            self._count(time)
+            node.fire(time)
+        self.wake = wake
+
+    def _count(self, time: int) -> None:
+        count, since = self.burst
+        self.burst = (count + 1, since) if count < STORM else (1, time)
+        if count == STORM and (time - since) * self.max_rate < STORM * SECOND:
+            self.stop = Stop("zeno", time, f"it sent {STORM} times within {(time - since) / SECOND:.3g} s")
+
+
+def timetable_of(node: Node, max_rate: float) -> Timetable:
+    return Events(node, max_rate) if isinstance(node, EventNode) else Periods(node)

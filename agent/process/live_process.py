@@ -1,0 +1,93 @@
+"""A node's process on the wall clock. It sleeps until its next action or a message, and waits for nobody."""
+
+import select
+import time
+from array import array
+from collections import defaultdict
+from typing import NoReturn
+
+import zmq
+
+from agent.core.links import SILENT, Frame
+from agent.core.live import News, Stop, Timetable
+from agent.core.node import Report
+from agent.numerics.values import SECOND
+from agent.process import wire
+from agent.process.connections import Connections
+from topology.schedule import NEVER
+
+_PROMPT = 0.02  # wall seconds between two pieces of news, when the coordinator waits for them
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+
+
+class LiveProcess:
+    """`origin` is the reading of this machine's monotonic clock, in nanoseconds, at the scenario's time 0."""
+
+    def __init__(self, connections: Connections, timetable: Timetable, origin: int, speed: float) -> None:
+        self.connections, self.timetable, self.origin, self.speed = connections, timetable, origin, speed
+        self.sockets = [connections.subscriber.fileno(), connections.control.fileno()]
+        self.received = array("q")
+        self.reported = 0  # the end of its last window
+        self.awaited = False  # whether it has received a message that belongs to a reported window
+        self.actions = self.lateness = self.worst = 0  # the sum and the greatest, in scenario time
+
+    def run(self) -> NoReturn:
+        """Until the coordinator is gone."""
+        connections, timetable = self.connections, self.timetable
+        while True:
+            self._take_in()
+            due, now = timetable.next_time(), self._now()
+            silence = connections.spoke + (_PROMPT if self.awaited else connections.beat) - time.monotonic()
+            if silence <= 0:
+                self._tell(min(due, now) if timetable.window_ends else self.reported)
+            elif due <= now:
+                self._act(now - due)
+            else:
+                # A poll by ZeroMQ counts whole milliseconds. Its descriptors signal only what is new since `_take_in`.
+                select.select(self.sockets, (), (), min(silence, (due - now) / self.speed / SECOND))
+
+    def _now(self) -> int:
+        return min(int((time.monotonic_ns() - self.origin) * self.speed), NEVER // 4)
+
+    def _take_in(self) -> None:
+        subscriber, control = self.connections.subscriber, self.connections.control
+        while wire.option(subscriber, _EVENTS) & _READABLE:
+            sent, frames = wire.unpack(subscriber.recv()[wire.TOPIC :])
+            self.received.extend((sent, frames[0][0], self.timetable.receive(sent, frames, self._now())))
+            self.awaited |= sent < self.reported
+        while wire.option(control, _EVENTS) & _READABLE:
+            _, announcement = wire.unpack(control.recv())
+            self.timetable.announce(*announcement)
+
+    def _act(self, lateness: int) -> None:
+        timetable, report = self.timetable, None
+        self.actions, self.lateness, self.worst = self.actions + 1, self.lateness + lateness, max(self.worst, lateness)
+        try:
+            report = timetable.act()
+            self._post()
+        except Exception as error:
+            timetable.stop = Stop("failed", timetable.time, wire.reason(error))
+        if report:
+            self.reported = timetable.time
+        if report or timetable.stop:
+            self._tell(timetable.time, report)
+
+    def _post(self) -> None:
+        """What one instant gives for one receiver travels together, and so has one real delay."""
+        outbox, connections = self.timetable.node.outbox, self.connections
+        if not outbox.frames:
+            return
+        parcels: dict[int, list[Frame]] = defaultdict(list)
+        for links, frame in outbox.frames:
+            if frame[2] != SILENT:
+                for receiver, _ in links:
+                    parcels[receiver].append(frame)
+        outbox.frames.clear()
+        for receiver, frames in parcels.items():
+            connections.publish(wire.topic(receiver) + connections.pack((self.timetable.time, frames)))
+
+    def _tell(self, reached: int, report: Report | None = None) -> None:
+        second = self.speed * SECOND
+        lateness = self.lateness / max(self.actions, 1) / second, self.worst / second
+        self.connections.say(wire.REPLY, News(reached, self.received.tobytes(), *lateness, report, self.timetable.stop))
+        self.received, self.awaited = array("q"), False

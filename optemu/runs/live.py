@@ -1,0 +1,88 @@
+"""Keeps what a live run measures: each real delay for the replay, and their statistics."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from agent.numerics.values import SECOND, Ints
+from coordinator.stage import Batch, Measured
+from optemu.scenario.model import Model
+from optemu.storage.arrivals import ArrivalsFile, Delays, Lateness, LinkDelays, Live, WorkerClock
+
+_BIN = math.log(1.01)
+_BINS = math.ceil(math.log(2**62) / _BIN)
+
+
+class LiveRecorder:
+    def __init__(self, model: Model, folder: Path | None) -> None:
+        self.model, self.speed = model, model.settings.run.speed or 1.0
+        self.file = ArrivalsFile(folder, model.names) if folder else None
+        self.last: Measured | None = None
+        self.ended = False  # by something that a replay meets again
+        size = len(model.names)
+        self.counts, self.totals, self.greatest = (np.zeros((size, size)) for _ in range(3))
+        self.histogram, self.least = np.zeros(_BINS, dtype=np.int64), math.inf
+        self.missed = 0  # messages that were too late for their round
+
+    def add(self, batch: Batch) -> None:
+        assert batch.measured
+        self.last = batch.measured
+        at_the_end = batch.until == self.model.timing.duration
+        self.ended = batch.ending.node is not None or batch.ending.outcome != "failed" if batch.ending else at_the_end
+        if len(self.last.delays):
+            self._count(self.last.delays)
+            if self.file:
+                self.file.add(self.last.delays)
+
+    def close(self, now: int) -> None:
+        if self.file and not self.ended:
+            self.file.cut(now)
+
+    def _count(self, table: Ints) -> None:
+        _, senders, receivers, delays = table.T
+        np.add.at(self.counts, (senders, receivers), 1)
+        np.add.at(self.totals, (senders, receivers), delays)
+        np.maximum.at(self.greatest, (senders, receivers), delays)
+        self.histogram += np.bincount((np.log(delays) / _BIN).astype(int), minlength=_BINS)
+        self.least = min(self.least, int(delays.min()))
+        self.missed += int(np.count_nonzero(delays > self.model.timing.wait))
+
+    def _wall(self, span: float) -> float:
+        return float(span) / SECOND / self.speed
+
+    def _delays(self) -> Delays | None:
+        if not self.histogram.any():
+            return None
+        bins = np.searchsorted(self.histogram.cumsum(), self.histogram.sum() * np.array([0.5, 0.99]))
+        least, greatest = self.least, self.greatest.max()
+        return Delays(*map(self._wall, (least, *np.clip(np.exp((bins + 0.5) * _BIN), least, greatest), greatest)))
+
+    def status(self) -> str:
+        """For the terminal, while the run goes on."""
+        return f"{1000 * self.last.behind:,.1f} ms late" if self.last else ""
+
+    def warnings(self) -> list[str]:
+        timing, count = self.model.timing, self.histogram.sum()
+        if timing.policy != "rounds" or self.missed <= count / 10 or (self.last and self.last.attainable):
+            return []
+        remedy = "lower run.speed" if timing.wait >= timing.period / 2 else "raise communication.wait"
+        return [
+            f"{self.missed / count:.0%} of the messages took longer than a round waits for them, which is "
+            f"{1000 * self._wall(timing.wait):.3g} ms on the wall clock; {remedy}"
+        ]
+
+    def summary(self) -> Live | None:
+        """None if the nodes never got as far as time 0."""
+        if self.last is None:
+            return None
+        names, links = self.model.names, []
+        for link in zip(*np.nonzero(self.counts), strict=True):
+            mean, greatest = self.totals[link] / self.counts[link], self.greatest[link]
+            links.append(LinkDelays(names[link[0]], names[link[1]], self._wall(mean), self._wall(greatest)))
+        clocks = [
+            WorkerClock(worker, clock.offset / SECOND, clock.uncertainty / SECOND)
+            for worker, clock in self.last.clocks.items()
+        ]
+        lateness = [Lateness(*row) for row in self.last.lateness.tolist()]
+        return Live(self.speed, self.last.attainable, self._delays(), links, lateness, clocks)

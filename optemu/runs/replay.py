@@ -1,0 +1,55 @@
+"""The model that a live run follows, and that its folder replays."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from agent.core.replay import Recording
+from agent.numerics.values import SECOND
+from coordinator.engines.registry import ENGINES
+from optemu.scenario.model import Model
+from optemu.scenario.operation import with_values
+from optemu.scenario.source import Scenario
+from optemu.scenario.validation import keyword
+from optemu.storage.arrivals import ARRIVALS
+from optemu.theory.resolve import resolve
+
+_WAIT = 0.9
+"""Of a round. A real message takes time, so with no wait every one would be a round late."""
+
+
+def model_to_run(scenario: Scenario, engine: str | None) -> Model:
+    kind = ENGINES.get(keyword(engine or ""))
+    return _live(scenario) if kind and kind.on_the_clock else _virtual(scenario)
+
+
+def _live(scenario: Scenario) -> Model:
+    if scenario.get("network.arrivals") is not None:  # the folder of an earlier live run; this one measures anew
+        scenario = scenario.set({"network.arrivals": None})
+    model = resolve(scenario)
+    if model.timing.policy == "rounds" and model.settings.communication.wait is None:
+        wait = int(_WAIT * model.timing.period) / SECOND
+        model = resolve(scenario.set({"communication.wait": wait}))
+        model = replace(model, chosen={**model.chosen, "communication.wait": wait})
+    return replace(model, network=replace(model.network, recording=Recording()))
+
+
+def _virtual(scenario: Scenario) -> Model:
+    model = resolve(scenario)
+    if scenario._was_set("run.speed") and model.settings.run.speed:
+        model = replace(model, warnings=(*model.warnings, "run.speed has no effect: only the live engine has a speed"))
+    cut = model.network.recording and model.network.recording.cut
+    if cut and cut < model.timing.duration and not scenario._was_set("run.duration"):
+        note = f"The live run was cut short at {cut / SECOND:g} s, so the replay ends there too."
+        model = model.with_numbers({"run.duration": cut / SECOND, "run.record": model.timing.record / SECOND})
+        model = replace(model, notes=(*model.notes, note))
+    return model
+
+
+def with_own_arrivals(model: Model, folder: Path) -> Model:
+    """The model as `folder` stores it. A replay's folder gets a copy of the arrivals, so that it needs no other."""
+    if model.network.recording is None:
+        return model
+    if model.settings.network.arrivals:
+        shutil.copyfile(model.settings.network.arrivals, folder / ARRIVALS)
+    return replace(model, settings=with_values(model.settings, {"network.arrivals": ARRIVALS}))
