@@ -51,6 +51,8 @@ class Holding(Exchange):
         self.ins: dict[int, InLink] = {}
         self.up: Neighbours = ()  # this round's out-links
         self.balance = RunningSum()
+        self.missed: Value = 0.0  # what the repair has found, and not yet handed to the law
+        self.lag = 0.0  # by how many rounds the last messages were late
 
     def send(self, time: int, outs: Neighbours, message: Sending) -> None:
         offered, inbox, first = self._flat(message), self.inbox, len(self.outbox.frames)
@@ -161,23 +163,27 @@ class Holding(Exchange):
         inbox, shape = self.inbox, self.shape
         for frame in frames:
             self.mailbox.accept(frame)
-        missed: Value = 0.0
         inbox.every = []
         for _, sender, number, is_duplicate, _, payload in self.mailbox.due_by_sender(time + self.timing.wait):
             if sender not in self.ins:
                 self.ins[sender] = InLink(shape, self.repair)
             shares, lacking = self.ins[sender].take(number, payload)
-            missed = missed + lacking
+            self.missed = self.missed + lacking
+            self.lag += (max(inbox.round + 1 - number, 0) - self.lag) / 8
             if shares is not None:
                 inbox.every.append(shape.parts(shares))
                 if self.repair or not is_duplicate:
                     self.balance.add(-shares)
         self._fill()
-        if shape.integrates:
-            self._integrate()
         if self.first_state:
             self._advance_trigger(time)
-        return shape.parts(missed) if isinstance(missed, np.ndarray) else ()
+        if not shape.integrates:
+            return ()
+        self._integrate()
+        # A late value stands in for every round since, which amplifies its swings. Paid out slowly, they cancel.
+        paid = self.missed / (1 + self.lag) ** 2
+        self.missed = self.missed - paid
+        return shape.parts(paid) if np.ndim(paid) else ()
 
     def _fill(self) -> None:
         """A link counts as down until it has delivered, and so does each number that has not come yet."""

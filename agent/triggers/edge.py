@@ -7,5 +7,4 @@ class Edge(Fading):
     """Send on i → j when ‖y_i − ŷ_ij‖² ≥ share · ‖ŷ_ij − ŷ_ji‖² + (size · e^(−decay · t))² + floor."""
 
     name = "edge"
-    needs = ("undirected",)
     per_link = True

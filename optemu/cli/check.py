@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from rich.table import Table
 
     from optemu.scenario.source import Scenario
+    from optemu.theory.check import Check
+    from optemu.theory.condition import Condition
 
 _COLOURS = {"holds": "green", "fails": "red", "unknown": "yellow"}
-_LOWER_BOUNDS = {"ifp-allocation": "alpha", "ifp-consensus": "alpha", "saddle-point": "alpha", "pi-consensus": "beta"}
 _MOST_PAIRS = 12
 
 
@@ -24,26 +25,26 @@ _MOST_PAIRS = 12
 @conventions.json_option
 def command(scenario: Scenario, as_json: bool) -> None:
     """Show what the theorems promise, without running."""
-    from optemu.api.checking import check
+    from optemu.theory.check import check_scenario
 
     with conventions.stdout_reserved():
-        report = check(scenario)
-    for warning in report["warnings"]:
+        report = check_scenario(scenario)
+    for warning in report.warnings:
         conventions.warn(warning)
     if as_json:
-        conventions.print_json(report)
+        conventions.print_json(report.as_json())
     else:
         _show(report)
 
 
-def _comparison(condition: dict[str, Any]) -> str:
-    value, limit = condition["value"], condition["limit"]
+def _comparison(condition: Condition) -> str:
+    value, limit = condition.value, condition.limit
     parts = [] if value is None else [f"{value:.4g}"]
-    parts += [] if limit is None else [f"needs {condition['relation']} {limit:.4g}"]
+    parts += [] if limit is None else [f"needs {condition.relation} {limit:.4g}"]
     return ", ".join(parts)
 
 
-def _table(title: str, conditions: list[dict[str, Any]]) -> Table:
+def _table(title: str, conditions: tuple[Condition, ...]) -> Table:
     from rich.table import Table
     from rich.text import Text
 
@@ -52,47 +53,50 @@ def _table(title: str, conditions: list[dict[str, Any]]) -> Table:
     table.add_column("status", no_wrap=True)
     table.add_column("finding", overflow="fold")
     for condition in conditions:
-        facts = [_comparison(condition), condition["where"], "estimated" if condition["estimated"] else None]
+        facts = [_comparison(condition), condition.where, "estimated" if condition.estimated else None]
         heading = "; ".join(filter(None, facts))
         finding = Text(printable(heading) + "\n" if heading else "", style="bold").append(
-            printable(condition["detail"]), style="not bold"
+            printable(condition.detail), style="not bold"
         )
-        finding.append(f" [{condition['source']}]", style="not bold dim")
-        table.add_row(condition["name"], Text(condition["status"], style=_COLOURS[condition["status"]]), finding)
+        finding.append(f" [{condition.source}]", style="not bold dim")
+        table.add_row(condition.name, Text(condition.status, style=_COLOURS[condition.status]), finding)
     return table
 
 
-def _verdict(report: dict[str, Any]) -> tuple[str, str]:
-    conditions = report["conditions"]
+def _verdict(report: Check) -> tuple[str, str]:
+    conditions = report.conditions
     for status, words in (("fails", "not met"), ("unknown", "unknown")):
-        if names := [condition["name"] for condition in conditions if condition["status"] == status]:
+        if names := [condition.name for condition in conditions if condition.status == status]:
             return f"not certified; {words}: {', '.join(names)}", status
-    rough = any(condition["estimated"] for condition in conditions)
+    rough = any(condition.estimated for condition in conditions)
     return "certified to converge" + (", as far as the estimates hold" if rough else ""), "holds"
 
 
-def _lines(report: dict[str, Any]) -> dict[str, str]:
-    lower = _LOWER_BOUNDS.get(report["law"])
-    limits = [f"{key} {'>' if key == lower else '<'} {value:.4g}" for key, value in report["limits"].items() if value]
+def _lines(report: Check) -> dict[str, str]:
+    limits = [
+        f"{key} {'>' if key in report.lower_limits else '<'} {value:.4g}"
+        for key, value in report.limits.items()
+        if value
+    ]
     lines = {"limits": ", ".join(limits)}
-    lines["chosen"] = ", ".join(f"{key} = {value:.6g}" for key, value in report["chosen"].items())
-    if privacy := report["privacy"]:
-        pairs = [f"{pair['observer']} sees {pair['target']}" for pair in privacy["pairs"][:_MOST_PAIRS]]
-        pairs += [f"and {privacy['count'] - len(pairs):,} more"] if privacy["count"] > len(pairs) else []
-        lines["privacy"] = f"{privacy['detail']} [{privacy['source']}]"
+    lines["chosen"] = ", ".join(f"{key} = {value:.6g}" for key, value in report.chosen.items())
+    if privacy := report.privacy:
+        pairs = [f"{pair.observer} sees {pair.target}" for pair in privacy.pairs[:_MOST_PAIRS]]
+        pairs += [f"and {privacy.count - len(pairs):,} more"] if privacy.count > len(pairs) else []
+        lines["privacy"] = f"{privacy.detail} [{privacy.source}]"
         lines["exposed"] = ", ".join(pairs)
     return {label: text for label, text in lines.items() if text}
 
 
-def _show(report: dict[str, Any]) -> None:
+def _show(report: Check) -> None:
     screen = conventions.console()
-    screen.print(printable(report["title"] or report["law"]), style="bold")
-    for note in [f"{report['law']}, {report['policy']}", *report["notes"]]:
+    screen.print(printable(report.title or report.law), style="bold")
+    for note in [f"{report.law}, {report.policy}", *report.notes]:
         screen.print(printable(note), style="dim", soft_wrap=True)
-    for title, key in (("condition", "conditions"), ("not needed here", "remarks")):
-        if report[key]:
+    for title, conditions in (("condition", report.conditions), ("not needed here", report.remarks)):
+        if conditions:
             screen.print()
-            screen.print(_table(title, report[key]))
+            screen.print(_table(title, conditions))
     verdict, status = _verdict(report)
     screen.print(f"\n{'verdict':<9} {verdict}", style=f"bold {_COLOURS[status]}", soft_wrap=True)
     for label, text in _lines(report).items():

@@ -100,7 +100,7 @@ def _warn_of_short_delays(model: Model, size: int, findings: Findings) -> None:
 def _check_trigger(model: Model, findings: Findings) -> None:
     trigger, schedule = model.trigger, model.schedule
     assert trigger
-    if "undirected" in trigger.needs:
+    if "undirected" in trigger.needs or trigger.per_link:
         used = islice(schedule.used(model.timing.duration, model.timing.period or None), 200)
         if directed := [index for index in used if not is_undirected(schedule.graph(index))]:
             findings.fault(

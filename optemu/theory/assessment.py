@@ -1,14 +1,14 @@
 """The conditions of the theorems, evaluated for one model."""
 
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
+import msgspec
 import numpy as np
 
 from agent.laws.base import Law
 from agent.laws.feasibility import Feasibility
-from agent.laws.gradient_tracking import GradientTracking
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.ifp_consensus import IfpConsensus
 from agent.laws.pi_consensus import PiConsensus
@@ -16,11 +16,14 @@ from agent.laws.saddle_point import SaddlePoint
 from agent.laws.signed_surplus import SignedSurplus
 from agent.laws.surplus import Surplus
 from optemu.scenario.model import Model
+from optemu.scenario.schema import FORMAT
 from optemu.theory import convexity, passivity, premises, privacy, proportional_integral, saddle, surplus
-from optemu.theory.condition import Condition, Promise, uncovered
+from optemu.theory.condition import Condition, Promise, finite, uncovered
+from optemu.theory.privacy import Audit
 from optemu.theory.survey import Survey
 
 MANY_SAMPLES = 1_000_000
+_GRAPHS = {"balanced": "balanced graphs", "undirected": "undirected graphs", "fixed graph": "one fixed graph"}
 
 _THEOREMS: dict[type[Law], Callable[[Model, Survey], Promise]] = {
     IfpAllocation: passivity.promise_of,
@@ -34,21 +37,22 @@ _THEOREMS: dict[type[Law], Callable[[Model, Survey], Promise]] = {
 """By exact class: a user's subclass may have changed the equations."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Assessment:
+    """Also the contents of check.json."""
+
+    format: int = FORMAT
+    certified: bool
     balanced: bool
     connected: bool | None
     feasible: bool | None
     limits: dict[str, float | None]
     conditions: tuple[Condition, ...]
     remarks: tuple[Condition, ...]  # other bounds, on which the certificate does not depend
-    privacy: dict[str, Any] | None
-    chosen: Mapping[str, float]
-    workload: str | None  # says so if a chosen value makes the run very long
-
-    @property
-    def certified(self) -> bool:
-        return all(condition.status == "holds" for condition in self.conditions)
+    privacy: Audit | None
+    chosen: dict[str, float]
+    lower_limits: tuple[str, ...] = ()  # those of `limits` that a key has to exceed
+    workload: str | None = None  # says so if a chosen value makes the run very long
 
     def warning(self) -> str | None:
         parts = [self.workload] if self.workload else []
@@ -58,24 +62,30 @@ class Assessment:
             )
         return " ".join("; ".join(parts).split()) or None
 
-    def as_json(self) -> dict[str, Any]:
-        return {
-            "certified": self.certified,
-            "balanced": self.balanced,
-            "connected": self.connected,
-            "feasible": self.feasible,
-            "limits": dict(self.limits),
-            "conditions": [condition.as_json() for condition in self.conditions],
-            "remarks": [remark.as_json() for remark in self.remarks],
-            "privacy": self.privacy,
-            "chosen": dict(self.chosen),
-        }
+    def as_json(self) -> dict[str, object]:
+        return json.loads(msgspec.json.encode(self))
+
+
+def _needs(model: Model, survey: Survey) -> list[Condition]:
+    """What the law and its trigger declare that they need of the graphs."""
+    tests = {"balanced": survey.balance, "undirected": survey.symmetry, "fixed": survey.constancy}
+    kinds = filter(None, (model.law, model.trigger))
+    return [tests[need](f"{kind.name} needs it") for kind in kinds for need in kind.needs if need in tests]
+
+
+def unmet_needs(model: Model) -> list[str]:
+    """A sentence for each need of the law or the trigger that the graphs do not meet."""
+    failed = [condition for condition in _needs(model, Survey.of(model)) if condition.status == "fails"]
+    return [
+        f"{condition.detail.rstrip('.')}; {model.law.name} needs {_GRAPHS[condition.name]}." for condition in failed
+    ]
 
 
 def _general(model: Model, survey: Survey) -> Promise:
-    source = "most laws"
-    promise = Promise([survey.connectivity(source), convexity.convexity(model, "convex", source)])
-    promise.add(survey.balance(source), needed=model.law is GradientTracking)
+    source, needs = "most laws", _needs(model, survey)
+    promise = Promise([survey.connectivity(source), convexity.convexity(model, "convex", source), *needs])
+    if not needs:
+        promise.add(survey.balance(source), needed=False)
     if model.law.limits:
         promise.add(premises.feasibility(model, source))
     promise.add(
@@ -85,13 +95,15 @@ def _general(model: Model, survey: Survey) -> Promise:
 
 
 def _trigger(model: Model) -> list[Condition]:
-    """Where the event policy departs from the trigger that was proved."""
+    """Where the way of sending departs from the one that was proved."""
     found, timing = [], model.timing
     if model.trigger and len(model.names) > 1:
-        if model.trigger is not getattr(model.law, "trigger", None):
+        if timing.policy == "rounds" or model.trigger is not model.law.trigger:
             found.append(uncovered("trigger", f"No theorem covers {model.law.name} under this trigger."))
         if timing.min_gap > timing.step:
             found.append(uncovered("min_gap", "The theorems let a node fire as soon as its trigger holds."))
+    if model.top:
+        found.append(uncovered("top", f"No theorem covers {model.law.name} with compressed messages."))
     return found
 
 
@@ -113,13 +125,15 @@ def assess(model: Model) -> Assessment:
     promise.conditions += _trigger(model) if theorems else []
     promise.add(premises.perfect_network(model, theorems is not None))
     return Assessment(
-        survey.balanced,
-        survey.connected,
-        model.units.infeasible is None if model.law.limits else None,
-        promise.limits,
-        tuple(promise.conditions),
-        tuple(promise.remarks),
-        privacy.audit(model, survey),
-        model.chosen,
-        _workload(model),
+        certified=all(condition.status == "holds" for condition in promise.conditions),
+        balanced=survey.balanced,
+        connected=survey.connected,
+        feasible=model.units.infeasible is None if model.law.limits else None,
+        limits={key: finite(limit) for key, limit in promise.limits.items()},
+        conditions=tuple(condition.in_plain_numbers() for condition in promise.conditions),
+        remarks=tuple(remark.in_plain_numbers() for remark in promise.remarks),
+        privacy=privacy.audit(model, survey),
+        chosen={key: float(value) for key, value in model.chosen.items()},
+        lower_limits=tuple(key for key in promise.limits if key == promise.lower_limit),
+        workload=_workload(model),
     )

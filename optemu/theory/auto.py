@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
+from agent.laws.base import Law
 from agent.laws.feasibility import Feasibility
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.ifp_consensus import IfpConsensus
@@ -194,7 +195,7 @@ def _surplus(choice: _Choice) -> None:
     choice.take({C: INSIDE})
 
 
-_RULES: dict[Any, Callable[[_Choice], None]] = {
+_RULES: dict[type[Law], Callable[[_Choice], None]] = {
     IfpAllocation: _passive,
     IfpConsensus: _passive,
     PiConsensus: _proportional_integral,

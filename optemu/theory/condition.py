@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 Status = Literal["holds", "fails", "unknown"]
 
@@ -41,8 +41,9 @@ class Condition:
             facts.insert(0, f"{self.value:.4g}, needs {self.relation} {self.limit:.4g}")
         return f"{self.name} ({', '.join(facts)})" if facts else self.name
 
-    def as_json(self) -> dict[str, Any]:
-        return dataclasses.asdict(self) | {"value": finite(self.value), "limit": finite(self.limit)}
+    def in_plain_numbers(self) -> "Condition":
+        value, limit = finite(self.value), finite(self.limit)
+        return dataclasses.replace(self, value=value, limit=limit, estimated=bool(self.estimated))
 
 
 def uncovered(name: str, detail: str) -> Condition:
@@ -57,6 +58,7 @@ class Promise:
     conditions: list[Condition] = field(default_factory=list)
     remarks: list[Condition] = field(default_factory=list)
     limits: dict[str, float | None] = field(default_factory=dict)
+    lower_limit: str | None = None  # the one of `limits` that its key has to exceed
 
     def add(self, condition: Condition, needed: bool = True) -> None:
         (self.conditions if needed else self.remarks).append(condition)

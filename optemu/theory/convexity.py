@@ -1,11 +1,12 @@
 """What the theorems ask of the costs."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from agent.numerics.costs import Cost, Function, Quadratic
+from agent.numerics.values import Floats
 from optemu.problem.domain import spread
 from optemu.scenario.model import Model
 from optemu.theory.condition import Condition, status_of
@@ -23,7 +24,7 @@ def extreme_curvatures(model: Model) -> tuple[float, float]:
     return min(curvature.low for curvature in curvatures), max(curvature.high for curvature in curvatures)
 
 
-def _box(lows: Any, highs: Any) -> str:
+def _box(lows: Sequence[float], highs: Sequence[float]) -> str:
     sides = [f"[{low:.4g}, {high:.4g}]" for low, high in zip(lows, highs, strict=False)]
     return " × ".join(sides[:3]) + (" × ..." if len(sides) > 3 else "")
 
@@ -83,7 +84,7 @@ def strict_sum(model: Model, source: str) -> Condition:
     return Condition("strictly convex sum", status_of(truth), text, source, low, ">", 0.0, None, estimated(model))
 
 
-def _attained(cost: Cost, points: Any) -> tuple[float, float]:
+def _attained(cost: Cost, points: Floats) -> tuple[float, float]:
     """The least and greatest curvature at those of the points that are in the cost's domain."""
     if isinstance(cost, Quadratic):
         values = np.linalg.eigvalsh(np.atleast_2d(cost.curvature))

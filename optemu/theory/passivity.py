@@ -164,7 +164,7 @@ def _assumptions(model: Model, survey: Survey) -> list[Condition]:
 
 
 def promise_of(model: Model, survey: Survey) -> Promise:
-    promise, timing, beta = Promise(_assumptions(model, survey)), model.timing, model.gains["beta"]
+    promise, timing, beta = Promise(_assumptions(model, survey), lower_limit="alpha"), model.timing, model.gains["beta"]
     step, period, rough = timing.step / SECOND, hold_time(model), survey.partial or convexity.estimated(model)
     bound = largest_beta(model, survey, step, period)
     text = "β times each node's in-degree and shortage of passivity has to stay below ½"

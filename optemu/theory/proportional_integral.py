@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from agent.numerics.values import SECOND
+from agent.numerics.values import SECOND, Floats
 from agent.triggers.spread import Spread
 from optemu.scenario.model import Model
 from optemu.theory import convexity, premises, spectra
@@ -34,7 +33,7 @@ class Constants:
         phi = max(math.sqrt(constant) / 2, 4 * self.high - 1)
         return (4 * phi + 8 - self.low + constant / phi) / ((4.5 if triggered else 9.0) * self.graph.second)
 
-    def pairs(self, alpha: float, beta: float) -> tuple[Any, Any]:
+    def pairs(self, alpha: float, beta: float) -> tuple[Floats, Floats]:
         """τ and κ for many choices of e and δ, first for the one with the greatest τ."""
         m, big, second, top, a = np.array([self.low, self.high, *self.graph[:2], alpha])
         base, slope = big * big / (2 * m), 1 / (2 * m * a * a)  # 1 + φ = base + slope·δ
@@ -116,7 +115,7 @@ def _sampling(model: Model, constants: Constants, promise: Promise) -> None:
 
 def promise_of(model: Model, survey: Survey) -> Promise:
     source, policy = f"{KIA}, {_theorem(model, survey)}", model.timing.policy
-    promise = Promise(_assumptions(model, survey, source))
+    promise = Promise(_assumptions(model, survey, source), lower_limit="beta")
     promise.limits = dict.fromkeys(("beta", "alpha", "period", "kappa", "min_gap"))
     constants = Constants.of(model, survey)
     samples = constants is not None and survey.directed is None and survey.changed is None

@@ -78,7 +78,9 @@ def promise_of(model: Model, survey: Survey) -> Promise:
     undirected, timing = survey.directed is None, model.timing
     source = f"{GHARESIFARD}, Theorem {'4.1' if undirected else '5.4'}"
     found = [survey.balance(source), survey.connectivity(source), survey.constancy(source)]
-    promise = Promise([*found, convexity.convexity(model, "convex", source)], limits={"alpha": None})
+    promise = Promise(
+        [*found, convexity.convexity(model, "convex", source)], limits={"alpha": None}, lower_limit="alpha"
+    )
     sampled = timing.policy != "continuous" and survey.size > 1
     if undirected:
         alpha, text = model.gains["alpha"], "On an undirected graph α = 1 converges, also with kinks in the costs"

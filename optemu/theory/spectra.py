@@ -1,7 +1,7 @@
 """Eigenvalues of Laplacians, with a bound on the work."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def sparse_second(graph: Graph) -> float:
     scale, shape = float(graph.in_degree.max()), (graph.size, graph.size)
     links = sparse.csr_array((graph.weights / scale, (graph.receivers, graph.senders)), shape)
     matrix = sparse.diags_array(graph.in_degree / scale) - (links + links.T) / 2
-    options: dict[str, Any] = {"v0": np.random.RandomState(0).rand(graph.size), "return_eigenvectors": False}
+    options = {"v0": np.random.RandomState(0).rand(graph.size), "return_eigenvectors": False}
     deflated = LinearOperator(shape, lambda vector: matrix @ vector + 2 * vector.mean(), dtype=float)
     try:
         values = eigsh(deflated, 1, which="SA", maxiter=60, tol=1e-8, **options)

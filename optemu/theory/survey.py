@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -79,7 +78,7 @@ class Survey:
     @cached_property
     def _imbalance(self) -> tuple[float, int, int]:
         """The greatest, with its node and graph."""
-        gaps: Any = ((imbalance(graph), index) for index, graph in self.graphs.items())
+        gaps = ((imbalance(graph), index) for index, graph in self.graphs.items())
         return max(((float(gap.max()), int(gap.argmax()), index) for gap, index in gaps), key=lambda found: found[0])
 
     @property
