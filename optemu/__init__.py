@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from agent.laws.base import Flow, Inbox, Rounds
     from agent.triggers.base import Held, Trigger
     from optemu.api.checking import check
+    from optemu.api.comparing import Comparison, compare
+    from optemu.api.margins import margin
     from optemu.api.result import Result
     from optemu.api.running import run
     from optemu.api.stored import load_result
+    from optemu.api.sweeping import Sweep, sweep
     from optemu.errors import InputError, RunError
     from optemu.scenario.source import Scenario, load
-    from optemu.studies.compare.comparison import Comparison, compare
-    from optemu.studies.margin.search import margin
-    from optemu.studies.sweep.sweeping import Sweep, sweep
 
 __all__ = [
     "Comparison",
@@ -52,9 +52,9 @@ _HOMES = {
     "optemu.api.running": ("run",),
     "optemu.api.checking": ("check",),
     "optemu.api.stored": ("load_result",),
-    "optemu.studies.compare.comparison": ("Comparison", "compare"),
-    "optemu.studies.sweep.sweeping": ("Sweep", "sweep"),
-    "optemu.studies.margin.search": ("margin",),
+    "optemu.api.comparing": ("Comparison", "compare"),
+    "optemu.api.sweeping": ("Sweep", "sweep"),
+    "optemu.api.margins": ("margin",),
     "optemu.scenario.source": ("Scenario", "load"),
 }
 

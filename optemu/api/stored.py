@@ -3,17 +3,13 @@
 import os
 from pathlib import Path
 
+from optemu.api.comparing import Comparison
 from optemu.api.result import Result
-from optemu.errors import InputError
-from optemu.studies.compare.comparison import Comparison
-from optemu.studies.sweep.sweeping import Sweep
+from optemu.api.sweeping import Sweep
+from optemu.storage.comparison import stored_kind
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result | Comparison | Sweep:
     """The run, comparison or sweep that is stored in a folder."""
-    if not os.path.isdir(folder):
-        raise InputError(f"{folder}: no such folder; name one that run, compare or sweep has written")
-    for kind in (Comparison, Sweep):
-        if Path(folder, kind._FILE).exists():
-            return kind(folder)
-    return Result(folder)
+    kind = stored_kind(Path(folder))
+    return Result(folder) if kind == "run" else Sweep(folder) if kind == "sweep" else Comparison(folder)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from optemu.cli import conventions, terminal
-from optemu.cli.conventions import printable
+from optemu.cli.study_output import listening, show_finding, show_notes
 from optemu.cli.terminal import number
 
 if TYPE_CHECKING:
     from optemu.scenario.source import Scenario
+    from optemu.studies.margin.findings import Margin
 
 
 @click.command("margin")
@@ -22,30 +23,31 @@ if TYPE_CHECKING:
 @conventions.json_option
 def command(scenario: Scenario, key: str, seeds: int | None, jobs: int | None, as_json: bool) -> None:
     """Find the largest loss, delay, period or gain that still converges."""
-    from optemu.studies.margin.search import margin
+    from optemu.storage.folder import jsonable
+    from optemu.studies.margin.search import find_margin
 
-    with conventions.progress_bar(scenario._label) as progress:
-        found = margin(scenario, key, seeds=seeds, jobs=jobs, progress=progress)
+    with listening(scenario._label) as listener:
+        found = find_margin(scenario, key, seeds, jobs, listener)
     if as_json:
-        conventions.print_json(found)
+        conventions.print_json(jsonable(found))
     else:
         _show(found, scenario._label)
+    if not found.complete:
+        raise KeyboardInterrupt
 
 
-def _show(found: dict[str, Any], label: str) -> None:
-    screen, several = conventions.console(), len(found["seeds"]) > 1
-    screen.print(printable(found["title"] or label), style="bold")
-    screen.print(f"\n{printable(found['verdict'])}\n", style="bold", soft_wrap=True)
-    screen.print(f"To converge is to be within {found['tolerance']:g} of the optimum at {found['duration']:g} s:")
+def _show(found: Margin, label: str) -> None:
+    screen, several = conventions.console(), len(found.seeds) > 1
+    show_finding(found.title or label, found.verdict)
+    screen.print(f"To converge is to be within {found.tolerance:g} of the optimum at {found.duration:g} s:")
     rows = (
         [
-            f"{trial['value']:g}",
-            trial["behaviour"] + (f" (seed {trial['seed']})" if several and trial["seed"] is not None else ""),
-            number(trial["error"]),
+            f"{trial.value:g}",
+            trial.behaviour + f" (seed {trial.seed})" * (several and trial.seed is not None),
+            number(trial.error),
         ]
-        for trial in found["trials"]
+        for trial in found.trials
     )
-    screen.print(terminal.table([found["key"], "behaviour", "final error"], rows, 2))
-    faults = [trial["reason"] for trial in found["trials"] if trial["behaviour"] in ("invalid", "failed")]
-    for note in (*faults[:1], *found["notes"]):
-        screen.print(f"\n{printable(note)}", soft_wrap=True)
+    screen.print(terminal.table([found.key, "behaviour", "final error"], rows, 2))
+    faults = [trial.reason for trial in found.trials if trial.behaviour in ("invalid", "failed")]
+    show_notes([*faults[:1], found.phase, *found.notes])

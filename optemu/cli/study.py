@@ -1,12 +1,17 @@
 """`optemu study`."""
 
+from __future__ import annotations
+
 import sys
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from optemu.cli import conventions, terminal
 from optemu.experiments.catalogue import STUDIES
+
+if TYPE_CHECKING:
+    from optemu.experiments.running import StudyRecord
 
 
 @click.command("study")
@@ -26,16 +31,20 @@ def command(name: str | None, quick: bool, jobs: int | None, out: str | None, as
         else:
             conventions.console().print(terminal.table(("study", "experiment"), STUDIES.items(), words=2))
         return
-    from optemu.experiments.conduct import conduct
+    from optemu.experiments.running import run_study
+    from optemu.storage.folder import jsonable
 
     with conventions.progress_bar(name) as progress:
-        summary, folder = conduct(name, out, quick, jobs, progress)
-    (conventions.print_json if as_json else _show)(summary)
+        record, folder = run_study(name, out, quick, jobs, progress)
+    if as_json:
+        conventions.print_json(jsonable(record))
+    else:
+        _show(record)
     where = conventions.printable(terminal.where(folder))
     print(f"results: {where} (table.csv, figure.png, figure.pdf, study.json)", file=sys.stderr if as_json else None)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: str | float | None) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float) and 1e-2 <= abs(value) < 100:
@@ -43,10 +52,10 @@ def _cell(value: Any) -> str:
     return value if isinstance(value, str) else terminal.number(value)
 
 
-def _show(summary: dict[str, Any]) -> None:
-    screen, rows = conventions.console(), summary["rows"]
-    screen.print(summary["title"], style="bold", soft_wrap=True)
-    screen.print(summary["setup"] + "\n", style="dim", soft_wrap=True)
+def _show(record: StudyRecord) -> None:
+    screen, rows = conventions.console(), record.rows
+    screen.print(record.title, style="bold", soft_wrap=True)
+    screen.print(record.setup + "\n", style="dim", soft_wrap=True)
     header, cells = [key.replace("_", " ") for key in rows[0]], [list(map(_cell, row.values())) for row in rows]
     screen.print(terminal.table(header, cells, words=1))
-    screen.print("\n" + "\n".join(summary["findings"]) + "\n", soft_wrap=True)
+    screen.print("\n" + "\n".join(record.findings) + "\n", soft_wrap=True)

@@ -5,17 +5,20 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from optemu.cli import conventions, terminal
 from optemu.cli.conventions import printable
+from optemu.cli.study_output import listening, show_notes, show_places
 from optemu.cli.terminal import number
 from optemu.errors import InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
+    from optemu.api.sweeping import Sweep
     from optemu.scenario.source import Scenario
+    from optemu.storage.sweep import Cell
 
 _MOST_CELLS, _MOST_REASONS = 60, 5
 _TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|(?<![^\s,\[{=])'[^']*'|.""", re.DOTALL)
@@ -43,27 +46,26 @@ def command(
     as_json: bool,
 ) -> None:
     """Run a grid over scenario keys, times seeds. The same command resumes."""
+    from optemu.api.sweeping import sweep_into
     from optemu.studies.sweep.grid import Grid
-    from optemu.studies.sweep.sweeping import sweep_into
-
-    def place(fingerprint: str) -> Path:
-        name = re.sub(r"[^\w.-]+", "-", Path(scenario._label).stem)[:60]
-        return Path(out) if out else Path("results", f"{name}-sweep-{fingerprint[:10]}")
+    from optemu.studies.sweep.sweeping import Sweeping
 
     if not vary and seeds == 1:
         raise InputError("there is nothing to sweep; give --vary KEY=A,B,... or --seeds N")
     grid = Grid(scenario, _varied(vary), seeds)
     try:
-        with conventions.progress_bar(scenario._label) as progress:
-            result = sweep_into(grid, place, scheduler, jobs, log, progress, lambda text: conventions.say("note", text))
+        with listening(scenario._label) as listener:
+            sweeping = Sweeping(grid, log)
+            result = sweep_into(sweeping, Path(out) if out else sweeping.default_folder, scheduler, jobs, listener)
     except (RunError, Interrupted) as stop:
         if stop.result:
-            done = f"{stop.result.summary['done']:,} of {grid.size:,} runs are in {terminal.where(stop.result.folder)}"
+            done = f"{len(stop.result.rows):,} of {grid.size:,} runs are in {terminal.where(stop.result.folder)}"
             conventions.say("note", f"{done}; the same command resumes")
             if as_json:
-                conventions.print_json(stop.result.summary | {"rows": stop.result.rows})
+                _print_json(stop.result)
         raise
-    terminal.present(result, _show, as_json, report)
+    (_print_json if as_json else _show)(result)
+    show_places(result, as_json, report)
 
 
 def split_values(text: str) -> list[str]:
@@ -82,10 +84,10 @@ def split_values(text: str) -> list[str]:
     return values
 
 
-def _varied(options: Sequence[str]) -> dict[str, list[Any]]:
+def _varied(options: Sequence[str]) -> dict[str, list[object]]:
     from optemu.scenario.source import parse_value
 
-    vary: dict[str, list[Any]] = {}
+    vary: dict[str, list[object]] = {}
     for option in options:
         key, text = conventions.split_assignment(option, "--vary")
         try:
@@ -95,28 +97,31 @@ def _varied(options: Sequence[str]) -> dict[str, list[Any]]:
     return vary
 
 
-def _cells(cell: dict[str, Any], keys: Sequence[str]) -> list[str]:
-    from optemu.studies.sweep.grid import label
-
-    others = "".join(f", {cell[name]} {name}" for name in ("diverged", "failed") if cell[name])
-    means = [
-        number(cell[f"{name}_mean"], cell[f"{name}_high"] and [cell[f"{name}_low"], cell[f"{name}_high"]])
-        for name in ("error", "reached_time", "reached_sent")
-    ]
-    return [*(label(cell[key]) for key in keys), f"{cell['converged']}/{cell['runs']}{others}", *means]
+def _print_json(result: Sweep) -> None:
+    conventions.print_json(result.summary | {"rows": result.rows})
 
 
-def _show(summary: dict[str, Any]) -> None:
-    screen, keys, cells = conventions.console(), list(summary["vary"]), summary["cells"]
-    screen.print(printable(summary["title"] or summary["scenario"]), style="bold")
-    outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in summary["outcomes"].items())
-    means = f"; means of {summary['seeds']} seeds, with 95% intervals" if summary["seeds"] > 1 else ""
-    screen.print(f"{summary['runs']:,} runs: {outcomes}{means}\n")
-    header = [*keys, "converged", "final error", "time to tolerance (s)", "messages to tolerance"]
-    screen.print(terminal.table(header, (_cells(cell, keys) for cell in cells[:_MOST_CELLS]), len(keys) + 1))
-    if len(cells) > _MOST_CELLS:
-        screen.print(f"and {len(cells) - _MOST_CELLS:,} more in summary.csv")
-    screen.print()
-    faults = {row["reason"]: row for row in reversed(summary["rows"]) if row["outcome"] in ("invalid", "failed")}
-    for row in sorted(faults.values(), key=lambda row: row["row"])[:_MOST_REASONS]:
-        screen.print(printable(f"row {row['row']}, {row['outcome']}: {row['reason']}"), soft_wrap=True)
+def _cells(cell: Cell) -> list[str]:
+    from optemu.storage.sweep import label
+
+    others = "".join(f", {n} {name}" for name, n in (("diverged", cell.diverged), ("failed", cell.failed)) if n)
+    means = (cell.means[name] for name in ("error", "reached_time", "reached_sent"))
+    counts = f"{cell.converged}/{cell.runs}{others}"
+    return [*map(label, cell.values.values()), counts, *(number(mean.value, mean.interval) for mean in means)]
+
+
+def _show(result: Sweep) -> None:
+    screen, record = conventions.console(), result._record
+    screen.print(printable(record.title or record.scenario), style="bold")
+    outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in record.outcomes.items())
+    means = f"; means of {record.seeds} seeds, with 95% intervals" if record.seeds > 1 else ""
+    screen.print(f"{record.runs:,} runs: {outcomes}{means}\n")
+    header = [*record.vary, "converged", "final error", "time to tolerance (s)", "messages to tolerance"]
+    screen.print(terminal.table(header, map(_cells, record.cells[:_MOST_CELLS]), len(record.vary) + 1))
+    if len(record.cells) > _MOST_CELLS:
+        screen.print(f"and {len(record.cells) - _MOST_CELLS:,} more in summary.csv")
+    faults: dict[str | None, str] = {}
+    for row, run in result._results.rows.items():
+        if run.outcome in ("invalid", "failed"):
+            faults.setdefault(run.reason, f"row {row}, {run.outcome}: {run.reason}")
+    show_notes([record.phase, *list(faults.values())[:_MOST_REASONS]])

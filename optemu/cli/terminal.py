@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import os
-import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from optemu.cli.conventions import print_json, printable
+from optemu.cli.conventions import printable
 
 if TYPE_CHECKING:
     from rich.table import Table
-
-    from optemu.studies.compare.comparison import Comparison
-    from optemu.studies.sweep.sweeping import Sweep
 
 jobs_option = click.option("--jobs", metavar="N", type=int, help="The most runs at once (default: one for each core).")
 report_option = click.option("--report", is_flag=True, help="Write the HTML report into the folder too.")
@@ -43,11 +39,3 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], words: int) -> T
 
 def where(path: Path) -> str:
     return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
-
-
-def present(study: Comparison | Sweep, show: Callable[[dict[str, Any]], None], as_json: bool, report: bool) -> None:
-    (print_json if as_json else show)(study.summary | {"rows": study.rows})
-    stream = sys.stderr if as_json else sys.stdout
-    print(f"results: {printable(where(study.folder))}", file=stream)
-    if report:
-        print(f"report: {printable(where(study.report()))}", file=stream)

@@ -1,13 +1,13 @@
 """The kinds of panel that the studies share."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, NullLocator
 
+from agent.numerics.values import Floats, Ints
 from optemu.experiments.trace import Trace
 from optemu.report.plots import style
 from optemu.report.plots.axes import pen
@@ -28,7 +28,7 @@ def plain_numbers(axis: Axis) -> None:
 
 def error_curves(
     axes: Axes,
-    curves: Mapping[str, tuple[Any, Any]],
+    curves: Mapping[str, tuple[Floats, Floats]],
     tolerance: float,
     ylabel: str = "largest $|x_i - x^*|$",
     first_pen: int = 0,
@@ -68,7 +68,7 @@ def firing_times(axes: Axes, trace: Trace) -> None:
     axes.grid(visible=False)
 
 
-def spread(axes: Axes, x: Any, runs: Any, colour: str, label: str) -> None:
+def spread(axes: Axes, x: Ints, runs: Floats, colour: str, label: str) -> None:
     """The median of the rows of `runs`, in a band from the least to the greatest."""
     runs = np.clip(runs, _FLOOR, None)
     axes.fill_between(x, runs.min(axis=0), runs.max(axis=0), color=colour, alpha=0.18, linewidth=0)

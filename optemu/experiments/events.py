@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optemu.experiments.bench import Row
+from optemu.experiments.experiment import Row
 from optemu.experiments.trace import Trace
 
 TOLERANCE = 0.01

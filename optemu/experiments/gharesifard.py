@@ -1,12 +1,12 @@
 """Gharesifard and Cortés: saddle-point dynamics on their weighted balanced digraph."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optemu.experiments import drawing
-from optemu.experiments.bench import Account, Bench, arrival, by_behaviour
+from optemu.experiments.experiment import Experiment, StudyResult, arrival, by_behaviour
 from optemu.experiments.trace import Trace
 from optemu.report.plots.axes import legend_above
 from optemu.report.plots.style import BLUE
@@ -21,12 +21,12 @@ def _continuous(name: str, alpha: float, duration: float) -> Scenario:
     return load(name).set({"algorithm.alpha": alpha, "communication.policy": "continuous", "run.duration": duration})
 
 
-def example(bench: Bench) -> Account:
-    duration = bench.size(100, 60)
-    (trace,) = bench.run({"α = 3": _continuous("saddle-point", 3, duration)}).values()
+def example(experiment: Experiment) -> StudyResult:
+    duration = experiment.size(100, 60)
+    (trace,) = experiment.run({"α = 3": _continuous("saddle-point", 3, duration)}).values()
     x, z, best = trace.states["x"][-1, :, 0], trace.states["z"][-1, :, 0], trace.best_x[0, 0]
     rows = [{"node": k + 1, "x": x[k], "paper_x": PAPER_X, "z": z[k], "paper_z": PAPER_Z[k]} for k in range(len(x))]
-    decisions, multipliers, errors = bench.panels(1, 3, 2.7)
+    decisions, multipliers, errors = experiment.panels(1, 3, 2.7)
     drawing.node_curves(decisions, trace, "x", "$x_i$")
     drawing.node_curves(multipliers, trace, "z", "$z_i$ (dotted: the paper's $z^*$)")
     for value in PAPER_Z:
@@ -34,8 +34,8 @@ def example(bench: Bench) -> Account:
     for axes in (decisions, multipliers):
         axes.set_xlim(0, 30)
     drawing.error_curves(errors, {"x": (trace.times, trace.error)}, TOLERANCE)
-    legend_above(bench.figure, [decisions])
-    return Account(
+    legend_above(experiment.figure, [decisions])
+    return StudyResult(
         f"saddle-point with α = 3 and continuous communication for {duration} s. Every input is the paper's.",
         rows,
         [
@@ -47,7 +47,7 @@ def example(bench: Bench) -> Account:
     )
 
 
-def _eigenvalues(scenario: Scenario) -> Any:
+def _eigenvalues(scenario: Scenario) -> NDArray[np.complex128]:
     """Those of the Laplacian, without the zero."""
     graph = resolve(scenario).schedule.at(0)
     weights = np.zeros((graph.size, graph.size))
@@ -62,10 +62,10 @@ def _rate(trace: Trace) -> float:
     return float(np.polyfit(trace.times[late], np.log(trace.error[late]), 1)[0])
 
 
-def counterexample(bench: Bench) -> Account:
-    alphas, duration = bench.size(((1, 1.1, 2, 2 * math.sqrt(2), 3), 200), ((1, 3), 150))
+def counterexample(experiment: Experiment) -> StudyResult:
+    alphas, duration = experiment.size(((1, 1.1, 2, 2 * math.sqrt(2), 3), 200), ((1, 3), 150))
     scenarios = {("zero", alpha): _continuous("counterexample", alpha, duration) for alpha in alphas}
-    traces = bench.run(scenarios | {("example", 1): _continuous("saddle-point", 1, duration)})
+    traces = experiment.run(scenarios | {("example", 1): _continuous("saddle-point", 1, duration)})
     spectrum = _eigenvalues(scenarios["zero", 1])
     rows = [
         {
@@ -79,15 +79,15 @@ def counterexample(bench: Bench) -> Account:
         }
         for (costs, alpha), trace in traces.items()
     ]
-    states, errors = bench.panels(1, 2, 3.1)
+    states, errors = experiment.panels(1, 2, 3.1)
     states.plot(traces["zero", 1].times, traces["zero", 1].states["x"][:, :, 0], color=BLUE, linewidth=0.4)
     states.set(title="every node, with f = 0 and α = 1", xlabel="time, s", ylabel="$x_i$")
     names = {"zero": "f = 0", "example": "example's costs"}
     curves = {f"{names[costs]}, α = {alpha:.3g}": (t.times, t.error) for (costs, alpha), t in traces.items()}
     drawing.error_curves(errors, curves, TOLERANCE, "distance to the minimisers")
-    legend_above(bench.figure, [errors], columns=3)
+    legend_above(experiment.figure, [errors], columns=3)
     excess = (math.sqrt(3) * np.abs(spectrum.imag) - spectrum.real).max()
-    return Account(
+    return StudyResult(
         f"saddle-point with continuous communication for {duration} s on the paper's digraph. "
         "A rate is the slope of ln(error), per second.",
         rows,

@@ -1,13 +1,12 @@
 """Kia, Cortés and Martínez: ten costs under the proportional-integral law."""
 
 from itertools import pairwise, product
-from typing import Any
 
 import numpy as np
 
 from optemu.experiments import drawing
-from optemu.experiments.bench import Account, Bench, Row, arrival, by_behaviour, listed
 from optemu.experiments.events import TOLERANCE, event_scores
+from optemu.experiments.experiment import Experiment, Row, StudyResult, arrival, by_behaviour, listed
 from optemu.experiments.trace import Trace
 from optemu.report.plots import style
 from optemu.report.plots.axes import legend_above
@@ -30,7 +29,7 @@ DIGRAPHS = (
 )
 
 
-def _example(beta: float, duration: float, **communication: Any) -> Scenario:
+def _example(beta: float, duration: float, **communication: str | float) -> Scenario:
     gains = {"algorithm.alpha": 1, "algorithm.beta": beta}
     return load("pi-consensus").set({**gains, "communication": communication, "run.duration": duration})
 
@@ -43,18 +42,18 @@ def _scores(trace: Trace) -> Row:
     return {"behaviour": trace.behaviour(trace.error, TOLERANCE), "settles": trace.settled(trace.error, TOLERANCE)}
 
 
-def switching(bench: Bench) -> Account:
+def switching(experiment: Experiment) -> StudyResult:
     topology = {"topology": {"graphs": DIGRAPHS, "dwell": 2}}
-    betas, duration = bench.size(((0.1, 0.2, 0.5, 1, 2, 5, 10), 100), ((0.5, 5), 20))
-    traces = bench.run({beta: _example(beta, duration, policy="continuous").set(topology) for beta in betas})
+    betas, duration = experiment.size(((0.1, 0.2, 0.5, 1, 2, 5, 10), 100), ((0.5, 5), 20))
+    traces = experiment.run({beta: _example(beta, duration, policy="continuous").set(topology) for beta in betas})
     rows = [{"beta": beta, **_scores(trace), "error": trace.error[-1]} for beta, trace in traces.items()]
     done = {row["beta"]: row["settles"] for row in rows if row["settles"] is not None}
-    errors, times = bench.panels(1, 2, width_ratios=(3, 2))
+    errors, times = experiment.panels(1, 2, width_ratios=(3, 2))
     drawing.error_curves(errors, {f"β = {beta:g}": (t.times, t.error) for beta, t in traces.items()}, TOLERANCE)
     times.semilogx(list(done), list(done.values()), "o-")
     times.set(xlabel="β", ylabel=f"time to within {TOLERANCE:g}, s", ylim=(0, None))
     drawing.plain_numbers(times.xaxis)
-    legend_above(bench.figure, [errors], columns=len(betas))
+    legend_above(experiment.figure, [errors], columns=len(betas))
     findings = [f"The error {by_behaviour(rows, 'beta', 'β')}."]
     if len(done) > 1:
         slower = [beta for (_, before), (beta, time) in pairwise(done.items()) if time >= before]
@@ -63,7 +62,7 @@ def switching(bench: Bench) -> Account:
             f"{done[max(done)]:.3g} s at β = {max(done):g}; "
             + (f"the step up to β = {listed(slower)} gains nothing." if slower else "each larger β is faster.")
         )
-    return Account(
+    return StudyResult(
         "pi-consensus with α = 1 and continuous communication, on three balanced digraphs that take turns every 2 s. "
         "The digraphs and the start are stand-ins.",
         rows,
@@ -71,13 +70,13 @@ def switching(bench: Bench) -> Account:
     )
 
 
-def period(bench: Bench) -> Account:
-    betas, periods, duration = bench.size(
+def period(experiment: Experiment) -> StudyResult:
+    betas, periods, duration = experiment.size(
         ((0.125, 0.25, 0.5, 1, 2), (0.25, 0.5, 1, 2, 4), 200), ((0.5, 1), (0.5, 1), 24)
     )
-    traces = bench.run({pair: _sampled(*pair, duration) for pair in product(betas, periods)}, near=_DONE)
+    traces = experiment.run({pair: _sampled(*pair, duration) for pair in product(betas, periods)}, near=_DONE)
     rows = {pair: {"beta": pair[0], "period": pair[1], **_scores(trace)} for pair, trace in traces.items()}
-    errors, chart = bench.panels(1, 2, 3.1)
+    errors, chart = experiment.panels(1, 2, 3.1)
     for (beta, gap), row in rows.items():
         row["messages_to_settle"] = traces[beta, gap].sent_before(row["settles"])
         text = row["behaviour"].replace(" ", "\n")
@@ -108,19 +107,21 @@ def period(bench: Bench) -> Account:
             f"β = {best['beta']:g} with a period of {best['period']:g} s needs the fewest messages: "
             f"{best['messages_to_settle']:,}."
         )
-    return Account(f"pi-consensus with α = 1, sampled for up to {duration} s. {_FIXED}", list(rows.values()), findings)
+    return StudyResult(
+        f"pi-consensus with α = 1, sampled for up to {duration} s. {_FIXED}", list(rows.values()), findings
+    )
 
 
-def euler(bench: Bench) -> Account:
-    step, (betas, duration) = 0.2, bench.size(((1, 1.5, 2, 3, 3.5, 4, 4.5), 80), ((1, 2), 16))
+def euler(experiment: Experiment) -> StudyResult:
+    step, (betas, duration) = 0.2, experiment.size(((1, 1.5, 2, 3, 3.5, 4, 4.5), 80), ((1, 2), 16))
     # Euler steps also overshoot where a cost is steep, so how large β may be depends on the start.
-    starts = bench.size({"narrow": 0.5, "wide": 2.0}, {"narrow": 0.5})
+    starts = experiment.size({"narrow": 0.5, "wide": 2.0}, {"narrow": 0.5})
     forms = {"sampling": {}, "Euler": {"algorithm.step": step}}
     scenarios = {}
     for (start, reach), form, beta in product(starts.items(), forms, betas):
         points = {f"node.{k + 1}.start": x for k, x in enumerate(np.linspace(-reach, reach, 10))}
         scenarios[start, form, beta] = _sampled(beta, step, duration).set(points | forms[form])
-    traces = bench.run(scenarios, near=_DONE)
+    traces = experiment.run(scenarios, near=_DONE)
     rows = [{"start": key[0], "form": key[1], "beta": key[2], **_scores(trace)} for key, trace in traces.items()]
     findings = []
     for start, form in product(starts, forms):
@@ -128,29 +129,29 @@ def euler(bench: Bench) -> Account:
         times = [row["settles"] for row in own if row["settles"] is not None]
         fastest = f" At best it is within {TOLERANCE:g} from {min(times):.3g} s." if times else ""
         findings.append(f"From the {start} start, the error under {form} {by_behaviour(own, 'beta', 'β')}.{fastest}")
-    panels = bench.panels(len(starts), 2, 1 + 1.9 * len(starts), sharex=True, sharey=True, squeeze=False).ravel()
+    panels = experiment.panels(len(starts), 2, 1 + 1.9 * len(starts), sharex=True, sharey=True, squeeze=False).ravel()
     for axes, (start, form) in zip(panels, product(starts, forms), strict=True):
         shown = {beta: traces[start, form, beta] for beta in betas}
         drawing.error_curves(axes, {f"β = {beta:g}": (t.times, t.error) for beta, t in shown.items()}, TOLERANCE)
         axes.set(title=f"{form}, {start} start", xlim=(0, min(duration, 40)), ylim=(_DONE, 1e2))
         axes.label_outer()
-    legend_above(bench.figure, panels, columns=len(betas))
+    legend_above(experiment.figure, panels, columns=len(betas))
     reaches = " or ".join(f"±{reach:g} ({start})" for start, reach in starts.items())
-    return Account(
+    return StudyResult(
         f"pi-consensus with α = 1, sending every {step:g} s, from x spread evenly over {reaches}. {_FIXED}",
         rows,
         findings,
     )
 
 
-def trigger(bench: Bench) -> Account:
-    epsilons, duration = bench.size(((0.002, 0.02, 0.2), 40), ((0.2,), 5))
-    traces = bench.run({epsilon: _example(1, duration, policy="event", epsilon=epsilon) for epsilon in epsilons})
+def trigger(experiment: Experiment) -> StudyResult:
+    epsilons, duration = experiment.size(((0.002, 0.02, 0.2), 40), ((0.2,), 5))
+    traces = experiment.run({epsilon: _example(1, duration, policy="event", epsilon=epsilon) for epsilon in epsilons})
     rows = [
         {"epsilon": epsilon, "late_peak": trace.error[trace.times >= 0.75 * duration].max(), **event_scores(trace)}
         for epsilon, trace in traces.items()
     ]
-    errors, firings = bench.panels(1, 2, 3.1, sharex=True)
+    errors, firings = experiment.panels(1, 2, 3.1, sharex=True)
     drawing.error_curves(errors, {f"ε = {epsilon:g}": (t.times, t.error) for epsilon, t in traces.items()}, TOLERANCE)
     drawing.firing_times(firings, traces[epsilons[0]])
     firings.set_title(f"ε = {epsilons[0]:g}")
@@ -161,7 +162,7 @@ def trigger(bench: Bench) -> Account:
         f"within {row['least_gap']:.2g} s."
         for row, trace in zip(rows, traces.values(), strict=True)
     ]
-    return Account(
+    return StudyResult(
         f"pi-consensus with α = β = 1 under its trigger for {duration} s. "
         "The undirected graph and the start are stand-ins.",
         rows,

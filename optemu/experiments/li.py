@@ -1,21 +1,23 @@
 """Li, Su and Liu: five nodes agree on a minimiser under an event trigger."""
 
 from optemu.experiments import drawing
-from optemu.experiments.bench import Account, Bench, arrival
 from optemu.experiments.events import TOLERANCE, event_scores
+from optemu.experiments.experiment import Experiment, StudyResult, arrival
 from optemu.scenario.source import load
 
 _STEP = 0.05
 
 
-def trigger(bench: Bench) -> Account:
+def trigger(experiment: Experiment) -> StudyResult:
     talk = {"policy": "event", "c": 0.99, "floor": 1e-12}
     example = load("ifp-consensus").set(
-        {"algorithm.alpha": 1, "algorithm.beta": 0.2, "communication": talk, "run.duration": bench.size(100, 16)}
+        {"algorithm.alpha": 1, "algorithm.beta": 0.2, "communication": talk, "run.duration": experiment.size(100, 16)}
     )
-    traces = bench.run({"continuous time": example, f"Euler, step {_STEP:g} s": example.set({"algorithm.step": _STEP})})
+    traces = experiment.run(
+        {"continuous time": example, f"Euler, step {_STEP:g} s": example.set({"algorithm.step": _STEP})}
+    )
     rows, findings = [], []
-    panels = bench.panels(2, 2, 4.2, sharex=True, sharey="row", height_ratios=(3, 2))
+    panels = experiment.panels(2, 2, 4.2, sharex=True, sharey="row", height_ratios=(3, 2))
     for (above, below), (form, trace) in zip(panels.T, traces.items(), strict=True):
         rows.append(row := {"form": form, **event_scores(trace)})
         findings.append(
@@ -29,7 +31,7 @@ def trigger(bench: Bench) -> Account:
         drawing.firing_times(below, trace)
     for axes in panels.flat:
         axes.label_outer()
-    return Account(
+    return StudyResult(
         "ifp-consensus with α = 1, β = 0.2 and c = 0.99. The two graphs, the start and the Euler step are stand-ins.",
         rows,
         findings,

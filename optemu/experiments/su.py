@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 
 from optemu.api.checking import check
 from optemu.experiments import drawing
-from optemu.experiments.bench import Account, Bench, Row, arrival, by_behaviour, listed
+from optemu.experiments.experiment import Experiment, Row, StudyResult, arrival, by_behaviour, listed
 from optemu.experiments.trace import Trace
 from optemu.report.plots.axes import legend_above
 from optemu.scenario.source import Scenario, load
@@ -36,20 +36,20 @@ def _prices(axes: Axes, trace: Trace, title: str) -> None:
     axes.set(title=title, xlabel="time, s")
 
 
-def continuous(bench: Bench) -> Account:
+def continuous(experiment: Experiment) -> StudyResult:
     # Growing prices press against the edge of the range of ∇f, where each second costs more than the last.
-    durations = bench.size({0.05: 200, 0.1: 200, 0.5: 100, 1: 100, 2: 40, 5: 10}, {0.1: 6, 0.5: 6, 5: 6})
-    traces = bench.run({beta: _example(beta, duration) for beta, duration in durations.items()})
+    durations = experiment.size({0.05: 200, 0.1: 200, 0.5: 100, 1: 100, 2: 40, 5: 10}, {0.1: 6, 0.5: 6, 5: 6})
+    traces = experiment.run({beta: _example(beta, duration) for beta, duration in durations.items()})
     bound = check(_example(1, 10))["limits"]["beta"]
     rows = [{"beta": beta, "certified": beta < bound, **_scores(trace)} for beta, trace in traces.items()]
-    panels = bench.panels(len(traces) // 3, 3, 0.5 + 2 * len(traces) / 3, squeeze=False)
+    panels = experiment.panels(len(traces) // 3, 3, 0.5 + 2 * len(traces) / 3, squeeze=False)
     for axes, (beta, trace) in zip(panels.flat, traces.items(), strict=True):
         _prices(axes, trace, f"β = {beta:g}" + (", certified" if beta < bound else ""))
     for axes in panels[:, 0]:
         axes.set_ylabel("prices $λ_i$")
-    legend_above(bench.figure, panels.ravel())
+    legend_above(experiment.figure, panels.ravel())
     closest = min(rows, key=lambda row: row["price_error"])
-    return Account(
+    return StudyResult(
         f"ifp-allocation with α = 1 and continuous communication; the behaviour is that of the prices. {_STAND_INS}",
         rows,
         [
@@ -61,12 +61,12 @@ def continuous(bench: Bench) -> Account:
     )
 
 
-def periodic(bench: Bench) -> Account:
-    beta, duration = 0.05, bench.size(1800, 30)
-    traces = bench.run({period: _example(beta, duration, period) for period in (0.5, 1.5)})
+def periodic(experiment: Experiment) -> StudyResult:
+    beta, duration = 0.05, experiment.size(1800, 30)
+    traces = experiment.run({period: _example(beta, duration, period) for period in (0.5, 1.5)})
     bound = check(_example(beta, duration, 0.5))["limits"]["period"]
     rows, findings = [], [f"At β = {beta:g} the theorem certifies periods below {bound:.3g} s."]
-    *panels, errors = bench.panels(1, 3)
+    *panels, errors = experiment.panels(1, 3)
     for axes, (period, trace) in zip(panels, traces.items(), strict=True):
         scores = _scores(trace)
         messages = trace.sent_before(scores["price_settles"])
@@ -83,7 +83,7 @@ def periodic(bench: Bench) -> Account:
     drawing.error_curves(errors, curves, TOLERANCE, "largest error", first_pen=2)
     for line in errors.lines[1:4:2]:  # the two periods' curves all but coincide
         line.set_linestyle((0, (3, 3)))
-    legend_above(bench.figure, [*panels, errors], columns=3)
-    return Account(
+    legend_above(experiment.figure, [*panels, errors], columns=3)
+    return StudyResult(
         f"ifp-allocation with α = 1 and β = {beta:g}; the behaviour is that of the prices. {_STAND_INS}", rows, findings
     )

@@ -3,12 +3,11 @@
 import math
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from agent.core.links import CAUSES
-from agent.numerics.values import SECOND
+from agent.numerics.values import SECOND, Floats, Ints
 from coordinator.engine import Options
 from coordinator.engines.registry import ENGINES
 from coordinator.stage import CAUSE, SENDER, TIME
@@ -22,21 +21,21 @@ _HOPELESS = 1e3  # an error from which no study's run returns
 
 @dataclass(frozen=True)
 class Trace:
-    times: Any  # seconds
-    states: dict[str, Any]  # each (times, nodes, components)
-    best_x: Any
-    best_price: Any
-    error: Any  # the largest |x − x*| at each time, as `optemu run` reports it
-    distance: Any  # the Euclidean ‖x − x*‖ at each time
-    sent: Any  # messages before each time
-    firings: Any  # rows of (seconds, node), one for each broadcast that a trigger caused
+    times: Floats  # seconds
+    states: dict[str, Floats]  # each (times, nodes, components)
+    best_x: Floats
+    best_price: Floats  # empty without prices
+    error: Floats  # the largest |x − x*| at each time, as `optemu run` reports it
+    distance: Floats  # the Euclidean ‖x − x*‖ at each time
+    sent: Ints  # messages before each time
+    firings: Floats  # rows of (seconds, node), one for each broadcast that a trigger caused
     diverged: bool
 
     @property
-    def price_error(self) -> Any:
+    def price_error(self) -> Floats:
         return np.abs(self.states["price"] - self.best_price).max(axis=(1, 2))
 
-    def settled(self, errors: Any, tolerance: float) -> float | None:
+    def settled(self, errors: Floats, tolerance: float) -> float | None:
         """The time from which `errors` stay within `tolerance`."""
         first = np.flatnonzero(~(errors <= tolerance)).max(initial=-1) + 1
         return float(self.times[first]) if first < len(errors) and not self.diverged else None
@@ -49,7 +48,7 @@ class Trace:
     def sent_before(self, time: float | None) -> int | None:
         return None if time is None else int(self.sent[np.searchsorted(self.times, time)])
 
-    def behaviour(self, errors: Any, tolerance: float) -> str:
+    def behaviour(self, errors: Floats, tolerance: float) -> str:
         """Outside the tolerance, it compares the peaks of the last two quarters of the run."""
         if self.diverged:
             return "diverges"
@@ -92,7 +91,7 @@ def follow(scenario: Scenario, near: float = 0.0, states: bool = True) -> Trace:
             times=at[kept] / SECOND,
             states={name: values[:, :, part] for name, part in parts.items()} if states else {},
             best_x=optimum.x,
-            best_price=optimum.price,
+            best_price=np.empty(0) if optimum.price is None else optimum.price,
             error=optimum.errors(x),
             distance=np.linalg.norm(x - optimum.x, axis=(1, 2)),
             sent=before[kept],

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise, product
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from agent.numerics.values import Floats, Ints
 from optemu.experiments import drawing
-from optemu.experiments.bench import Account, Bench, Row, listed
+from optemu.experiments.experiment import Experiment, Row, StudyResult, listed
 from optemu.experiments.trace import Trace
 from optemu.experiments.xu_networks import (
     GENERATORS,
@@ -28,7 +29,7 @@ _DISTANCE = r"$\|x - x^*\|$"
 _START = "The start, an equal share of the total for each unit, is a stand-in."
 
 
-def _rounds(traces: Sequence[Trace]) -> Any:
+def _rounds(traces: Sequence[Trace]) -> Floats:
     """Infinite for a run that does not arrive."""
     return np.array([math.inf if (count := trace.rounds_until(NEAR)) is None else count for trace in traces])
 
@@ -43,27 +44,27 @@ def _arrivals_text(row: Row) -> str:
     return f"{row['arrived']} of {row['runs']} runs come within {NEAR:g}{median}"
 
 
-def _distances(traces: Sequence[Trace], rounds: Any) -> Any:
+def _distances(traces: Sequence[Trace], rounds: Ints) -> Floats:
     """A row for each run. One that ended early keeps its last value."""
     return np.array([np.interp(rounds, trace.times, trace.distance) for trace in traces])
 
 
-def gain(bench: Bench) -> Account:
-    gains = bench.size((0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99), (0.1, 0.5, 0.9))
+def gain(experiment: Experiment) -> StudyResult:
+    gains = experiment.size((0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99), (0.1, 0.5, 0.9))
     example = load("surplus").set({"run.duration": 20_000, "run.record": 1})
-    traces = bench.run({c: example.set({"algorithm.c": c}) for c in gains}, near=NEAR, states=False)
+    traces = experiment.run({c: example.set({"algorithm.c": c}) for c in gains}, near=NEAR, states=False)
     rounds = _rounds(list(traces.values()))
     rows = [
         {"c": c, "rounds": count, "messages": trace.sent_before(trace.rounds_until(NEAR))}
         for (c, trace), count in zip(traces.items(), rounds, strict=True)
     ]
-    for axes, scale in zip(bench.panels(1, 2), ("linear", "log"), strict=True):
+    for axes, scale in zip(experiment.panels(1, 2), ("linear", "log"), strict=True):
         axes.plot(gains, rounds, "o-")
         axes.set(xlabel="c", ylabel=f"rounds until {_DISTANCE} < {NEAR:g}", xscale=scale, yscale=scale)
     drawing.plain_numbers(axes.xaxis)
     drawing.plain_numbers(axes.yaxis)
     slower = [row["c"] for before, row in pairwise(rows) if row["rounds"] >= before["rounds"]]
-    return Account(
+    return StudyResult(
         "surplus on the paper's four units with a total of 6. The three digraphs are stand-ins.",
         rows,
         [
@@ -74,11 +75,11 @@ def gain(bench: Bench) -> Account:
     )
 
 
-def large(bench: Bench) -> Account:
-    size, runs, most = bench.size((200, 50, 6000), (20, 4, 1000))
+def large(experiment: Experiment) -> StudyResult:
+    size, runs, most = experiment.size((200, 50, 6000), (20, 4, 1000))
     edges = (size - 1) ** 2 // 4
     scenarios = {seed: random_units(size, seed, most, 0.5, edges=edges, redraw=True) for seed in range(runs)}
-    traces = list(bench.run(scenarios, near=NEAR, states=False).values())
+    traces = list(experiment.run(scenarios, near=NEAR, states=False).values())
     grid, rounds = np.arange(0, most + 1, 10), _rounds(traces)
     distances = _distances(traces, grid)
     mean = distances.mean(axis=0)
@@ -87,7 +88,7 @@ def large(bench: Bench) -> Account:
         | {"arrived": int((rounds <= grid[k]).sum())}
         for k in range(0, len(grid), len(grid) // 10)
     ]
-    errors, arrivals = bench.panels(1, 2, width_ratios=(3, 2))
+    errors, arrivals = experiment.panels(1, 2, width_ratios=(3, 2))
     for trace in traces:
         lines = errors.semilogy(trace.times, trace.distance, color=style.SKY, linewidth=0.5, alpha=0.6)
     lines[0].set_label("each run")
@@ -97,7 +98,7 @@ def large(bench: Bench) -> Account:
     errors.legend(loc="lower left", bbox_to_anchor=(0, 0.1))
     arrivals.step(grid, (rounds[:, None] <= grid).sum(axis=0), where="post")
     arrivals.set(xlabel="round", ylabel=f"runs within {NEAR:g}", ylim=(0, 1.03 * runs))
-    return Account(
+    return StudyResult(
         f"surplus with c = 0.5 on {size} random units, with {edges:,} links drawn afresh in each round. A run ends "
         f"once it is within {NEAR:g} of x*, and keeps its last distance in the mean. {_START}",
         rows,
@@ -109,8 +110,8 @@ def large(bench: Bench) -> Account:
     )
 
 
-def signed(bench: Bench) -> Account:
-    size, runs, most = bench.size((50, 5, 10_000), (12, 2, 1000))
+def signed(experiment: Experiment) -> StudyResult:
+    size, runs, most = experiment.size((50, 5, 10_000), (12, 2, 1000))
     settings = {
         "fixed, c = 0.2": (0.2, 2, False),
         "fixed, c = 0.9": (0.9, 2, False),
@@ -121,9 +122,9 @@ def signed(bench: Bench) -> Account:
     for (setting, (c, share, redraw)), seed in product(settings.items(), range(runs)):
         scenario = random_units(size, seed, most, c, edges=(size - 1) ** 2 // share, redraw=redraw)
         scenarios |= {(setting, law, seed): scenario.set({"algorithm.name": law}) for law in laws}
-    traces = bench.run(scenarios, near=NEAR / 100, states=False)
+    traces = experiment.run(scenarios, near=NEAR / 100, states=False)
     rows, findings, grid = [], [], np.arange(0, most + 1, 10)
-    panels = bench.panels(1, 3, sharey=True)
+    panels = experiment.panels(1, 3, sharey=True)
     for axes, setting in zip(panels, settings, strict=True):
         for law, colour in laws.items():
             own = [traces[setting, law, seed] for seed in range(runs)]
@@ -137,8 +138,8 @@ def signed(bench: Bench) -> Account:
         axes.set(title=setting, xlabel="round", ylabel=f"{_DISTANCE}, median and range", xscale="log", yscale="log")
         axes.set(xlim=(10, most), ylim=(NEAR / 100, 30))
         axes.label_outer()
-    legend_above(bench.figure, panels)
-    return Account(
+    legend_above(experiment.figure, panels)
+    return StudyResult(
         f"{size} random units for up to {most:,} rounds, on a fixed digraph with (n − 1)²/2 links or on (n − 1)²/4 "
         f"links redrawn in each round. {_START} So is the gain of signed-surplus, ε = c μ_i b_i. "
         f"A run ends early once it is within {NEAR / 100:g} of x*.",
@@ -148,7 +149,7 @@ def signed(bench: Bench) -> Account:
 
 
 def _by_window(
-    axes: Any, dealt: str, windows: Sequence[int], groups: Sequence[Sequence[Trace]]
+    axes: Axes, dealt: str, windows: Sequence[int], groups: Sequence[Sequence[Trace]]
 ) -> tuple[list[Row], str]:
     rounds = np.array([_rounds(group) for group in groups]).T.clip(max=_MOST)
     means = rounds.mean(axis=0)
@@ -169,23 +170,23 @@ def _by_window(
     )
 
 
-def window(bench: Bench) -> Account:
-    size, runs, windows = bench.size((50, 50, range(1, 11)), (12, 3, range(1, 4)))
+def window(experiment: Experiment) -> StudyResult:
+    size, runs, windows = experiment.size((50, 50, range(1, 11)), (12, 3, range(1, 4)))
     edges, scenarios = (size - 1) ** 2 // 4, {}
     for seed in range(runs):
         whole = random_units(size, seed, _MOST, 0.5, edges=edges, redraw=False)
         for k, graphs in zip(windows, dealt_by_sender(whole, windows), strict=True):
             scenarios["at random", k, seed] = whole.set({"topology.split": k})
             scenarios["by sender", k, seed] = whole.set({"topology": {"graphs": graphs}})
-    traces = bench.run(scenarios, near=NEAR, states=False)
-    panels, rows, findings = bench.panels(1, 2, sharey=True), [], []
+    traces = experiment.run(scenarios, near=NEAR, states=False)
+    panels, rows, findings = experiment.panels(1, 2, sharey=True), [], []
     for axes, dealt in zip(panels, ("at random", "by sender"), strict=True):
         own, finding = _by_window(axes, dealt, windows, [[traces[dealt, k, s] for s in range(runs)] for k in windows])
         rows += own
         findings.append(finding)
     panels[0].set(ylabel=f"rounds until {_DISTANCE} < {NEAR:g}", ylim=(0, None))
     panels[0].legend()
-    return Account(
+    return StudyResult(
         f"surplus with c = 0.5 on {size} random units. A random digraph's {edges} links are dealt into K graphs "
         "that take turns, in two ways that are both stand-ins. Dealt by sender, no fewer than all K are connected. "
         f"{_START} A run that does not arrive counts as {_MOST:,} rounds.",
@@ -194,8 +195,8 @@ def window(bench: Bench) -> Account:
     )
 
 
-def resources(bench: Bench) -> Account:
-    (trace,) = bench.run({"two resources": generators_and_loads(bench.size(2500, 1500))}).values()
+def resources(experiment: Experiment) -> StudyResult:
+    (trace,) = experiment.run({"two resources": generators_and_loads(experiment.size(2500, 1500))}).values()
     x, prices, surplus = (trace.states[name] for name in ("x", "price", "surplus"))
     rows = [
         {
@@ -209,7 +210,7 @@ def resources(bench: Bench) -> Account:
         }
         for k, (name, shares) in enumerate(zip(("generation", "load"), np.split(x[-1], [GENERATORS]), strict=True))
     ]
-    errors, price_axes, surplus_axes = panels = bench.panels(1, 3)
+    errors, price_axes, surplus_axes = panels = experiment.panels(1, 3)
     drawing.error_curves(errors, {"x": (trace.times, trace.distance)}, NEAR, _DISTANCE)
     drawing.component_curves(price_axes, trace, "price", "resource")
     for k, price in enumerate(trace.best_price):
@@ -217,9 +218,9 @@ def resources(bench: Bench) -> Account:
         surplus_axes.plot(trace.times, surplus[:, :, k].sum(axis=1), color=style.PALETTE[k])
     for axes, label in zip(panels, (_DISTANCE, "prices $λ_i$", "surplus of all nodes"), strict=True):
         axes.set(xlabel="round", ylabel=label)
-    legend_above(bench.figure, [price_axes])
+    legend_above(experiment.figure, [price_axes])
     rounds = trace.rounds_until(NEAR)
-    return Account(
+    return StudyResult(
         f"surplus with c = 0.5: {GENERATORS} generators share {TOTALS[0]}, {LOADS} loads share {TOTALS[1]}, and node 1 "
         "starts with both totals as its surplus. The costs, the limits and the exponential graph are stand-ins.",
         rows,

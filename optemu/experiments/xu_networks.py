@@ -1,7 +1,6 @@
 """The random problems and networks of Xu et al.'s larger experiments."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 from optemu.scenario.source import Scenario
 from optemu.theory.resolve import resolve
@@ -11,7 +10,7 @@ TOTAL = 10
 GENERATORS, LOADS, TOTALS = 10, 18, (100, 90)
 
 
-def random_units(size: int, seed: int, rounds: int, c: float, **topology: Any) -> Scenario:
+def random_units(size: int, seed: int, rounds: int, c: float, **topology: int) -> Scenario:
     return Scenario(
         seed=seed,
         problem={"random": size, "total": TOTAL},
@@ -30,13 +29,13 @@ def dealt_by_sender(scenario: Scenario, windows: Iterable[int]) -> list[list[lis
 def generators_and_loads(rounds: int) -> Scenario:
     """The structure and the start of the paper's 39-bus case. A load's cost is its benefit with the sign changed."""
     draw = stream(0, "generators and loads").uniform
-    nodes: list[dict[str, Any]] = [
+    nodes: Sequence[Mapping[str, object]] = [
         {"cost": f"{draw(0.05, 0.15):.3f}*x^2 + {draw(2, 4):.2f}*x", "resource": 1, "upper": 15}
         for _ in range(GENERATORS)
     ] + [{"cost": f"{draw(0.1, 0.3):.3f}*x^2 - {draw(6, 9):.2f}*x", "resource": 2, "upper": 8} for _ in range(LOADS)]
     return Scenario(
         problem={"kind": "allocation", "total": TOTALS},
-        node=[node | {"lower": 0, "start": 0, "surplus": (0, 0) if k else TOTALS} for k, node in enumerate(nodes)],
+        node=[{**node, "lower": 0, "start": 0, "surplus": (0, 0) if k else TOTALS} for k, node in enumerate(nodes)],
         algorithm={"name": "surplus", "c": 0.5},
         topology={"generate": "exponential"},
         run={"duration": rounds, "record": 1},

@@ -1,48 +1,36 @@
 """From a result folder to the files of its report."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from optemu.api.stored import load_result
 from optemu.errors import InputError
+from optemu.report.data.method_table import write_tables
 from optemu.report.html import markup
-from optemu.report.html.comparison_report import comparison_report
+from optemu.report.html.comparison_report import comparison_report, ranking_report
 from optemu.report.html.run_report import run_report
 from optemu.report.html.sweep_report import sweep_report
 from optemu.report.plots import style
 from optemu.report.plots.subject import Subject
 from optemu.scenario.validation import shown
-from optemu.studies.compare.comparison import Comparison
-from optemu.studies.sweep.sweeping import Sweep
+from optemu.storage.comparison import read_ranking, stored_kind
+
+_REPORTS = {"run": run_report, "compare": comparison_report, "methods": ranking_report, "sweep": sweep_report}
 
 
 def _subject(folder: Path) -> Subject:
-    result = load_result(folder)
-    if isinstance(result, Comparison):
-        return comparison_report(folder, result.summary)
-    return sweep_report(result) if isinstance(result, Sweep) else run_report(folder)
-
-
-@contextmanager
-def _intact(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except KeyError as error:
-        raise InputError(f"{folder}: its files are not as optemu wrote them: {error} is missing") from error
+    return _REPORTS[stored_kind(folder)](folder)
 
 
 def named_figure(folder: Path, name: str | None) -> Figure:
-    with _intact(folder):
-        plots = _subject(folder).plots
-        if not plots:
-            raise InputError(f"{folder}: it recorded nothing to draw")
-        if name is not None and name not in plots:
-            raise InputError(f"{folder}: it has the figures {', '.join(plots)}, and no {shown(name)}")
-        return plots[name or next(iter(plots))]().figure
+    plots = _subject(folder).plots
+    if not plots:
+        raise InputError(f"{folder}: it recorded nothing to draw")
+    if name is not None and name not in plots:
+        raise InputError(f"{folder}: it has the figures {', '.join(plots)}, and no {shown(name)}")
+    return plots[name or next(iter(plots))]().figure
 
 
 def _refuse_foreign(path: Path, mark: str) -> None:
@@ -73,17 +61,24 @@ def _store(path: Path, content: bytes) -> None:
 
 def publish(folder: Path, out: Path | None, kinds: Sequence[str] = ()) -> list[Path]:
     """Writes the page, and beside it every figure in each of the formats `kinds`. The page comes first."""
-    with _intact(folder):
-        subject, page = _subject(folder), out or folder / "report.html"
-        exports = {
-            page.parent / f"{page.stem}-figures" / f"{name}.{kind}": (name, kind)
-            for name in subject.plots
-            for kind in kinds
-        }
-        _refuse_foreign(page, markup.SIGNATURE)
-        for path in exports:
-            _refuse_foreign(path, style.MAKER)
-        _store(page, subject.page().encode(errors="replace"))
-        for path, (name, kind) in exports.items():
-            _store(path, style.render(subject.plots[name]().figure, kind))
+    subject, page = _subject(folder), out or folder / "report.html"
+    exports = {
+        page.parent / f"{page.stem}-figures" / f"{name}.{kind}": (name, kind)
+        for name in subject.plots
+        for kind in kinds
+    }
+    _refuse_foreign(page, markup.SIGNATURE)
+    for path in exports:
+        _refuse_foreign(path, style.MAKER)
+    _store(page, subject.page().encode(errors="replace"))
+    for path, (name, kind) in exports.items():
+        _store(path, style.render(subject.plots[name]().figure, kind))
     return [page, *exports]
+
+
+def write_for_paper(folder: Path) -> None:
+    """Into the folder of a comparison of methods: its table and its figures."""
+    write_tables(read_ranking(folder), folder)
+    for name, plot in ranking_report(folder).plots.items():
+        for kind in ("pdf", "png"):
+            _store(folder / f"{name}.{kind}", style.render(plot().figure, kind))

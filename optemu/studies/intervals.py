@@ -11,30 +11,26 @@ def _half_width(values: Sequence[float]) -> float:
     return float(stdtrit(len(values) - 1, 0.975)) * statistics.stdev(values) / math.sqrt(len(values))
 
 
-def mean(values: Sequence[float]) -> float | None:
-    return statistics.mean(values) if values else None
-
-
-def interval(values: Sequence[float]) -> list[float] | None:
+def interval(values: Sequence[float]) -> tuple[float, float] | None:
     """Student's t for the mean. One value has none."""
     if len(values) < 2:
         return None
     middle, half = statistics.mean(values), _half_width(values)
-    return [middle - half, middle + half]
+    return middle - half, middle + half
 
 
-def ratio_interval(above: Sequence[float], below: Sequence[float]) -> list[float] | None:
+def ratio_interval(above: Sequence[float], below: Sequence[float]) -> tuple[float, float] | None:
     """For mean(above) / mean(below), paired by seed: the delta method."""
     if len(above) < 2:
         return None
     ratio = sum(above) / sum(below)
     half = _half_width([a - ratio * b for a, b in zip(above, below, strict=True)]) / statistics.mean(below)
-    return [ratio - half, ratio + half]
+    return ratio - half, ratio + half
 
 
-def share_interval(successes: int, count: int) -> list[float]:
+def share_interval(successes: int, count: int) -> tuple[float, float]:
     """Wilson's, which stays honest when all or none succeed."""
     z = statistics.NormalDist().inv_cdf(0.975)
     middle = (successes + z * z / 2) / (count + z * z)
     half = z * math.sqrt(successes * (count - successes) / count + z * z / 4) / (count + z * z)
-    return [middle - half if successes else 0.0, middle + half if successes < count else 1.0]
+    return middle - half if successes else 0.0, middle + half if successes < count else 1.0

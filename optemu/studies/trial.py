@@ -1,15 +1,46 @@
-"""One run of a study: on the fastest engine that gives the same answer, and with no files unless asked."""
+"""One run of a study: on the fastest engine that gives the same answer, and stopped as soon as it has lost."""
 
-from typing import Any
+import contextlib
+import math
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-from agent.core.faults import LinkModel
+from agent.laws.registry import LAWS
+from agent.numerics.costs import Quadratic
+from agent.numerics.values import SECOND
 from coordinator.engines.ideal import Ideal
-from optemu.runs.execution import Execution, Watch
+from optemu.errors import InputError
+from optemu.runs.execution import Execution, Progress
+from optemu.runs.recorder import Recorder
+from optemu.runs.running import store_run
 from optemu.scenario.model import Model
-from optemu.scenario.plugins import LAWS
 from optemu.scenario.source import Scenario
+from optemu.storage.comparison import ScoredPhase
+from optemu.storage.summary import Summary
+from optemu.theory.resolve import resolve
 
-DEFAULT_SEEDS = 5
+Files = Mapping[str, bytes]
+"""Those of a run's folder, by name. A worker may share no disk with its client."""
+_HEADROOM = 6.0
+_REFERENCE_SAMPLES, _REFERENCE_SHARE = 200, 1 / 20
+_WINDOW = 12  # rounds between two looks at a run that may be stopped
+
+
+@dataclass(frozen=True)
+class Limits:
+    budget: float = math.inf  # of messages until the error stays within the tolerance
+    ceiling: float = math.inf  # of the error
+    provisional: bool = False  # whether a run that is well within the tolerance is taken to stay there
+
+
+class Stopped(Exception):
+    """A trial met a limit. The outcome is growing, pruned or converged."""
+
+    def __init__(self, outcome: str, reason: str) -> None:
+        super().__init__(reason)
+        self.outcome, self.reason = outcome, reason
 
 
 def fastest_engine(model: Model) -> str:
@@ -19,38 +50,81 @@ def fastest_engine(model: Model) -> str:
 
 
 class Trial(Execution):
-    def __init__(self, model: Model, watch: Watch | None = None) -> None:
-        super().__init__(model, fastest_engine(model), watch=watch)
+    def __init__(self, model: Model, limits: Limits | None = None) -> None:
+        self.limits = limits or Limits()
+        self.spent = 0  # the messages that reaching the tolerance is known to take
+        self._counts = [(0, 0)]  # (time, messages before it)
+        window = 0 if self.limits == Limits() else _WINDOW if self.limits.ceiling == math.inf else 1
+        super().__init__(replace(model, window=window), fastest_engine(model), watch=self._check)
 
-    def run(self, *arguments: Any, **options: Any) -> Any:
-        """A run that a signal cut short is no result."""
-        summary = super().run(*arguments, **options)
-        if self.interrupts.pending or summary["outcome"] == "interrupted":
+    def execute(
+        self, folder: Path | None = None, warnings: Sequence[str] = (), progress: Progress | None = None
+    ) -> Summary:
+        """Raises Stopped. A run that a signal cut short is no result."""
+        summary = super().execute(folder, warnings, progress)
+        if self.interrupts.pending or summary.outcome == "interrupted":
             raise KeyboardInterrupt
         return summary
 
+    def with_files(self) -> tuple[Summary, Files]:
+        with tempfile.TemporaryDirectory(prefix="optemu-result-") as name:
+            summary = store_run(self, Path(name))
+            return summary, {path.name: path.read_bytes() for path in Path(name).iterdir()}
 
-def seeded(scenario: Scenario, offset: int) -> Scenario:
-    """The seeds of a study count up from the scenario's own. One that is no number is left for `resolve` to refuse."""
-    seed = scenario.get("seed", 0)
-    return scenario.set({"seed": seed + offset}) if offset and type(seed) in (int, float) else scenario
+    def _check(self, recorder: Recorder) -> None:
+        limits, reached, now = self.limits, recorder.reached, recorder.now / SECOND
+        if recorder.error > limits.ceiling:
+            raise Stopped("growing", f"Stopped at {now:.4g} s, when the error had grown to {recorder.error:.3g}.")
+        # Only messages from before the last recorded state are known to have been too few.
+        self._counts.append((recorder.now, recorder.ledger.sent))
+        before = next(sent for time, sent in reversed(self._counts) if time <= max(recorder.time, 0))
+        self.spent = (reached.sent or 0) if reached else before
+        if self.spent > limits.budget:
+            raise Stopped("pruned", f"Stopped at {now:.4g} s, with an error of {recorder.error:.3g}.")
+        start = last_change(self.model)
+        well_within = recorder.error < self.model.settings.run.tolerance / 4
+        if limits.provisional and reached and well_within and now - start > 1.5 * (reached.time - start) > 0:
+            raise Stopped("converged", "")
 
 
-def _is_random(link: LinkModel) -> bool:
-    fixed = link.delay.quantile(0.1) == link.delay.quantile(0.999)
-    return 0 < link.loss < 1 or link.burst.enter > 0 or 0 < link.duplicate < 1 or not fixed
+def write_files(folder: Path, files: Files) -> None:
+    for name, content in files.items():
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / Path(name).name).write_bytes(content)
 
 
-def has_random_faults(model: Model) -> bool:
-    return any(map(_is_random, (model.network.default, *model.network.links.values())))
+def ceiling_of(scenario: Scenario, model: Model) -> float:
+    """Several times the greatest error of the law's own transient, as seen under a very short period.
 
-
-def depends_on_seed(model: Model) -> bool:
-    topology = model.settings.topology
-    drawn = (topology.generate or "").startswith("random") or topology.split or model.settings.problem.random
-    return bool(drawn) or has_random_faults(model)
+    Far from the optimum, a flow is slow to integrate. The ceiling is infinite where it is not: for rounds, Euler
+    steps and quadratic costs. It is so too where a change makes the error jump.
+    """
+    assert model.units.optimum is not None
+    timing, run = model.timing, model.settings.run
+    quadratic = all(isinstance(own.cost, Quadratic) for own in model.units.locals)
+    if timing.policy == "rounds" or timing.step or quadratic or last_change(model):
+        return math.inf
+    duration = run.duration * _REFERENCE_SHARE
+    changes = {"communication.policy": "periodic", "communication.period": duration / _REFERENCE_SAMPLES}
+    with contextlib.suppress(InputError, Stopped):
+        reference = resolve(scenario.set(changes | {"run.duration": duration, "run.record": duration / 100}))
+        wild = 1e3 * max(1.0, float(abs(model.units.problem.start).max()), float(abs(model.units.optimum.x).max()))
+        trial = Trial(reference, Limits(ceiling=wild))
+        if trial.execute().outcome in ("converged", "not-converged"):
+            return _HEADROOM * max(run.tolerance, *(score.error for score in trial.recorder.trend))
+    return math.inf
 
 
 def held_gains(scenario: Scenario, model: Model, but: str = "") -> Scenario:
     """With numbers for "auto" and "distributed", which would otherwise follow the key that a study changes."""
     return scenario.set({key: value for key, value in model.chosen.items() if key != but})
+
+
+def last_change(model: Model) -> float:
+    """When the last phase begins, which is the one that a study scores. In seconds."""
+    return max(model.timing.cuts, default=0) / SECOND
+
+
+def scored_phase(model: Model) -> ScoredPhase | None:
+    start = last_change(model)
+    return ScoredPhase(len(model.timing.cuts) + 1, start, model.settings.run.duration) if start else None

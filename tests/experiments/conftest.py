@@ -2,7 +2,7 @@ import functools
 
 import pytest
 
-from optemu.experiments.conduct import conduct
+from optemu.experiments.running import run_study
 
 
 @pytest.fixture(scope="session")
@@ -11,9 +11,9 @@ def quick(tmp_path_factory):
 
     @functools.cache
     def rows(name):
-        summary, folder = conduct(name, tmp_path_factory.mktemp(name), quick=True, jobs=1)
-        assert summary["findings"]
+        summary, folder = run_study(name, tmp_path_factory.mktemp(name), quick=True, jobs=1)
+        assert summary.findings
         assert (folder / "figure.png").read_bytes().startswith(b"\x89PNG")
-        return summary["rows"]
+        return summary.rows
 
     return rows

@@ -8,7 +8,7 @@ import pytest
 from optemu.errors import InputError, RunError
 from optemu.experiments import xu
 from optemu.experiments.catalogue import STUDIES
-from optemu.experiments.conduct import conduct
+from optemu.experiments.running import run_study
 from optemu.scenario.source import load
 
 
@@ -53,12 +53,12 @@ def test_an_unknown_name_gets_the_nearest_one(study, tmp_path):
 def test_an_earlier_result_is_not_overwritten(tmp_path):
     (tmp_path / "table.csv").write_text("mine")
     with pytest.raises(InputError, match="no result is overwritten"):
-        conduct("xu-gain", tmp_path, quick=True, jobs=1)
+        run_study("xu-gain", tmp_path, quick=True, jobs=1)
     assert (tmp_path / "table.csv").read_text() == "mine"
 
 
 def test_a_failed_run_ends_the_study_and_frees_its_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(xu, "load", lambda name: load(name).set({"problem.total": 100}))
     with pytest.raises(RunError, match=r"the run for 0\.1 failed"):
-        conduct("xu-gain", tmp_path, quick=True, jobs=1)
+        run_study("xu-gain", tmp_path, quick=True, jobs=1)
     assert not any(tmp_path.iterdir())

@@ -9,7 +9,7 @@ def test_the_interval_of_a_mean_is_students():
 
 
 def test_a_ratio_that_every_seed_shares_has_no_doubt():
-    assert ratio_interval([1, 2, 4], [2, 4, 8]) == [0.5, 0.5]
+    assert ratio_interval([1, 2, 4], [2, 4, 8]) == (0.5, 0.5)
 
 
 def test_ten_successes_of_ten_leave_room_for_failure():

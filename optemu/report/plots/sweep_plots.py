@@ -2,19 +2,23 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.ticker import PercentFormatter
+from numpy.typing import NDArray
 
+from agent.numerics.values import Floats
 from optemu.report.plots import style
 from optemu.report.plots.axes import count_axis, drawable, label, legend_above, log_floor, log_line, name_axis
 from optemu.report.plots.subject import Plot, Plots
-from optemu.studies.sweep import grid as varied
+from optemu.storage import sweep
+from optemu.storage.sweep import Cell, SweepRecord, Value
 
 _MOST_LINES, _MOST_MAPPED, _MOST_MARKED = 8, 200, 60
 
@@ -38,25 +42,25 @@ MEASURES = {
 }
 
 
-def value_text(value: Any, digits: int = 6) -> str:
+def value_text(value: Value, digits: int = 6) -> str:
     """A varied value, without the tail of a float such as 0.30000000000000004."""
-    return f"{value:.{digits}g}" if isinstance(value, float) else varied.label(value)
+    return f"{value:.{digits}g}" if isinstance(value, float) else sweep.label(value)
 
 
-def _numeric(values: Sequence[Any]) -> bool:
+def _numeric(values: Sequence[Value]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
 class Grid:
     """The cells as a table: across go the values of the numeric key that has most, and down all the others."""
 
-    def __init__(self, summary: dict[str, Any]) -> None:
-        self.cells, self.seeds = summary["cells"], summary["seeds"]
-        vary = summary["vary"] or {"": [f"{self.seeds} seeds"]}
+    def __init__(self, record: SweepRecord) -> None:
+        self.cells, self.seeds = record.cells, record.seeds
+        vary: dict[str, list[Value]] = record.vary or {"": [f"{self.seeds} seeds"]}
         self.key = max(vary, key=lambda key: (len(vary[key]) > 1, _numeric(vary[key]), len(vary[key])))
         values, others = vary[self.key], [key for key in vary if key != self.key and len(vary[key]) > 1]
         self.numeric = _numeric(values)
-        order = np.argsort(values, kind="stable") if self.numeric else np.arange(len(values))
+        order = np.argsort(np.array(values), kind="stable") if self.numeric else np.arange(len(values))
         numbers = np.arange(len(self.cells)).reshape([len(listed) for listed in vary.values()])
         self.places = np.moveaxis(numbers, list(vary).index(self.key), -1).reshape(-1, len(values))[:, order]
         self.ticks = [value_text(values[k]) for k in order]
@@ -64,24 +68,24 @@ class Grid:
         self.others = ", ".join(others)
         self.lines = [", ".join(map(value_text, line)) for line in itertools.product(*(vary[key] for key in others))]
 
-    def table(self, column: str) -> Any:
-        return drawable([cell[column] for cell in self.cells])[self.places]
+    def table(self, value: Callable[[Cell], float | None]) -> Floats:
+        return drawable([value(cell) for cell in self.cells])[self.places]
 
-    def means(self, measure: Measure) -> Any:
-        return self.table("share" if measure.key == "share" else f"{measure.key}_mean")
+    def means(self, measure: Measure, part: str = "value") -> Floats:
+        return self.table(lambda cell: getattr(cell.means[measure.key], part))
 
-    def partial(self, measure: Measure) -> Any:
+    def partial(self, measure: Measure) -> NDArray[np.bool_]:
         """Where a mean leaves some runs out."""
         if measure.key.startswith("reached"):
-            return self.table("converged") < self.table("runs")
-        return (self.table("diverged") + self.table("failed") > 0) & (measure.key != "share")
+            return self.table(lambda cell: cell.runs - cell.converged) > 0
+        return (self.table(lambda cell: cell.diverged + cell.failed) > 0) & (measure.key != "share")
 
     @property
     def mapped(self) -> bool:
         return len(self.lines) > _MOST_LINES and max(self.places.shape) <= _MOST_MAPPED
 
 
-def _logarithmic(measure: Measure, means: Any) -> bool:
+def _logarithmic(measure: Measure, means: Floats) -> bool:
     positive = means[means > 0]
     wide = len(positive) and positive.max() > 50 * positive.min()
     return measure.key == "error" or bool(wide and measure.key.startswith("reached"))
@@ -90,9 +94,9 @@ def _logarithmic(measure: Measure, means: Any) -> bool:
 def _draw_map(axes: Axes, grid: Grid, measure: Measure, room: int) -> None:
     means = grid.means(measure)
     log = _logarithmic(measure, means)
-    limits: Any = {"vmin": 0, "vmax": 1} if measure.key == "share" else {"norm": "log" if log else None}
+    scale = Normalize(0, 1) if measure.key == "share" else "log" if log else None
     shown = np.maximum(means, log_floor([means], 1)) if log else means
-    axes.figure.colorbar(axes.imshow(shown, aspect="auto", interpolation="none", **limits), label=measure.axis)
+    axes.figure.colorbar(axes.imshow(shown, aspect="auto", interpolation="none", norm=scale), label=measure.axis)
     down, across = np.nonzero(grid.partial(measure) & np.isfinite(means))
     axes.plot(across, down, "o", ms=min(3, 80 / max(means.shape)), mfc="white", mew=0.4, mec=style.INK, rasterized=True)
     name_axis(axes.xaxis, grid.ticks, 10, room - 15)
@@ -102,7 +106,7 @@ def _draw_map(axes: Axes, grid: Grid, measure: Measure, room: int) -> None:
 
 
 def _draw_lines(axes: Axes, grid: Grid, measure: Measure, room: int) -> None:
-    means, low, high = grid.means(measure), grid.table(f"{measure.key}_low"), grid.table(f"{measure.key}_high")
+    means, low, high = grid.means(measure), grid.means(measure, "low"), grid.means(measure, "high")
     log, floor, hollow = _logarithmic(measure, means), log_floor([means], 1), grid.partial(measure)
     few = len(grid.lines) <= _MOST_LINES
     if grid.numeric and 0 < 50 * grid.x[0] <= grid.x[-1] and np.median(grid.x) < grid.x[-1] / 4:
@@ -160,8 +164,8 @@ def _plot(grid: Grid, measures: Sequence[Measure]) -> Plot:
     return Plot(figure, measures[0].title, caption)
 
 
-def sweep_plots(summary: dict[str, Any]) -> Plots:
-    grid = Grid(summary)
+def sweep_plots(record: SweepRecord) -> Plots:
+    grid = Grid(record)
     found = {name: [measure] for name, measure in MEASURES.items() if np.isfinite(grid.means(measure)).any()}
     overview = {"overview": [measure for (measure,) in found.values()][:4]} if found else {}
     return {name: cache(partial(_plot, grid, measures)) for name, measures in (overview | found).items()}

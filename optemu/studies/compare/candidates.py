@@ -1,131 +1,114 @@
-"""The ways of communicating that a comparison runs, and the row that each gets."""
+"""A candidate is a method with a value for each of its keys. This runs one, and sums its runs up as a row."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import mean
 
-from agent.numerics.values import SECOND
+from msgspec import Struct
+
 from optemu.runs.recorder import Recorder
-from optemu.scenario.source import Scenario
+from optemu.scenario.model import Model
+from optemu.storage.comparison import Intervals, Row, Totals
+from optemu.storage.summary import Gaps, Number, Reached, Summary
 from optemu.studies import intervals
-from optemu.studies.compare.period_search import Point
-from optemu.studies.runaway import Runaway, closely_watched, stop_above
-from optemu.studies.trial import Trial
-from optemu.theory.resolve import resolve
-
-Run = dict[str, Any]
-_KEPT = ("outcome", "error", "reached", "gaps", "diagnosis")
-_TOTALS = ("time", "sent", "bytes")
+from optemu.studies.trial import Files, Limits, Stopped, Trial, last_change
 
 
-class _TooCostly(Exception):
-    pass
+class Run(Struct, frozen=True):
+    """With one seed."""
 
-
-def periodic(scenario: Scenario, period: int) -> Scenario:
-    return scenario.set({"communication.policy": "periodic", "communication.period": period / SECOND})
-
-
-def _growth(recorder: Recorder) -> float:
-    """The last error over the first."""
-    first = max(recorder.trend[0][1], recorder.model.settings.run.tolerance)
-    return recorder.error / first if math.isfinite(recorder.error) else math.inf
-
-
-def run_once(scenario: Scenario, budget: float = math.inf, ceiling: float = math.inf) -> Run:
-    """Gives up when the error is outside the tolerance after more than `budget` messages, or passes `ceiling`."""
-
-    def watch(recorder: Recorder) -> None:
-        stop_above(recorder, ceiling)
-        # The count must be one from before the last recorded state.
-        passed.append((recorder.now, recorder.ledger.sent))
-        if recorder.reached:
-            spent = recorder.reached["sent"]
-        else:
-            spent = next(sent for now, sent in reversed(passed) if now <= max(recorder.time, 0))
-        if spent > budget:
-            raise _TooCostly
-
-    passed = [(0, 0)]
-    trial = Trial(closely_watched(resolve(scenario), ceiling), watch)
-    try:
-        summary = trial.run()
-    except Runaway as runaway:
-        return _cut_short("growing", str(runaway), math.inf)
-    except _TooCostly:
-        given_up = f"Stopped at {trial.recorder.now / SECOND:.4g} s, with an error of {trial.recorder.error:.3g}."
-        return _cut_short("pruned", given_up, _growth(trial.recorder))
-    growth = _growth(trial.recorder) if summary["outcome"] in ("converged", "not-converged") else math.inf
-    return {name: summary[name] for name in _KEPT} | {"growth": growth, "messages": summary["messages"]}
+    outcome: str  # a summary's; growing; or pruned, once it had cost too much
+    note: str = ""
+    error: Number = None
+    progress: float = 0.0  # the share of the way from the greatest error to the tolerance, on a log scale
+    spent: int = 0
+    reached: Reached | None = None
+    whole: bool = True  # False if it was taken to stay within the tolerance
+    gaps: Gaps | None = None
+    by_cause: dict[str, int] | None = None
+    warnings: list[str] = []
 
 
 @dataclass(frozen=True)
 class Candidate:
-    scenarios: Sequence[Scenario]  # one for each seed
-    period: int
-    budget: float  # for the mean over the seeds
-    ceiling: float
+    models: Sequence[Model]  # one for each seed
+    limits: Limits  # the budget is for the mean over the seeds
+    keep_files: bool = False  # of the first seed
 
 
-def run_candidate(candidate: Candidate) -> list[Run]:
-    """Stops at the first seed that rules the period out."""
-    runs, left = [], candidate.budget * len(candidate.scenarios)
-    for scenario in candidate.scenarios:
-        runs.append(run := run_once(periodic(scenario, candidate.period), left, candidate.ceiling))
-        if run["outcome"] != "converged":
+def _progress(recorder: Recorder) -> float:
+    tolerance, start = recorder.model.settings.run.tolerance, last_change(recorder.model)
+    errors = [score.error for score in recorder.trend if score.time >= start] or [recorder.error]
+    # The greatest of the last few, since an error that swings passes through 0.
+    late, peak = max(recorder.error, *errors[-1 - len(errors) // 10 :], tolerance), max(*errors, 2 * tolerance)
+    return max(math.log(peak / late) / math.log(peak / tolerance), 0.0) if math.isfinite(late + peak) else 0.0
+
+
+def _finished(trial: Trial, summary: Summary) -> Run:
+    progress = _progress(trial.recorder) if summary.outcome in ("converged", "not-converged") else 0.0
+    return Run(
+        summary.outcome, " ".join(summary.diagnosis), summary.error, progress, trial.spent, summary.reached, True,
+        summary.gaps, summary.messages.by_cause if summary.messages else None,
+        [text for text in summary.warnings if text not in trial.model.warnings],
+    )  # fmt: skip
+
+
+def run_once(model: Model, limits: Limits, keep_files: bool = False) -> tuple[Run, Files]:
+    trial = Trial(model, limits)
+    try:
+        summary, files = trial.with_files() if keep_files else (trial.execute(), {})
+    except Stopped as stop:
+        if stop.outcome == "converged":
+            return Run("converged", "", trial.recorder.error, 1.0, trial.spent, trial.recorder.reached, False), {}
+        progress = _progress(trial.recorder) if stop.outcome == "pruned" else 0.0
+        return Run(stop.outcome, stop.reason, None, progress, trial.spent), {}
+    return _finished(trial, summary), files
+
+
+def run_candidate(candidate: Candidate) -> tuple[list[Run], Files]:
+    """Stops at the first seed that rules the candidate out."""
+    runs: list[Run] = []
+    files: Files = {}
+    for model in candidate.models:
+        left = candidate.limits.budget * len(candidate.models) - sum(run.spent for run in runs)
+        run, written = run_once(model, replace(candidate.limits, budget=left), candidate.keep_files and not runs)
+        runs.append(run)
+        files = files or written
+        if run.outcome != "converged":
             break
-        left -= run["reached"]["sent"]
-    return runs
+    return runs, files
 
 
-def _cut_short(outcome: str, reason: str, growth: float) -> Run:
-    return dict.fromkeys((*_KEPT, "messages")) | {"outcome": outcome, "diagnosis": [reason], "growth": growth}
+def deciding(runs: Sequence[Run]) -> Run:
+    return next((run for run in runs if run.outcome != "converged"), runs[0])
 
 
-def failed_run(reason: str) -> Run:
-    return _cut_short("failed", reason, math.inf)
+def _mean_of_each(counts: Sequence[Mapping[str, int]]) -> dict[str, float] | None:
+    return {name: mean(count[name] for count in counts) for name in counts[0]} if counts else None
 
 
-def _deciding(runs: Sequence[Run]) -> Run:
-    return next((run for run in runs if run["outcome"] != "converged"), runs[0])
-
-
-def point_of(period: int, runs: Sequence[Run], budget: float = math.inf) -> Point:
-    run = _deciding(runs)
-    sent = intervals.mean([run["reached"]["sent"] for run in runs]) if run["outcome"] == "converged" else None
-    return Point(period, run["outcome"], budget if run["outcome"] == "pruned" else sent, run["error"], run["growth"])
-
-
-def row_of(kind: str, period: int | None, runs: Sequence[Run], note: str | None = None) -> dict[str, Any]:
-    """Means over the seeds. `reached` needs every seed: a mean over the lucky ones would flatter."""
-    reached = [run["reached"] for run in runs if run["reached"]]
-    gaps = [run["gaps"] for run in runs if run["gaps"]]
-    counts = [run["messages"] for run in runs if run["messages"]]
-    row: dict[str, Any] = {
-        "kind": kind,
-        "period": None if period is None else period / SECOND,
-        "outcome": _deciding(runs)["outcome"] if runs else "not-run",
-        "runs": len(runs),
-        "converged": len(reached),
-        "reached": None,
-        "intervals": None,
-        "sent_by_seed": [run["reached"] and run["reached"]["sent"] for run in runs],
-        "estimate": None,
-        "more_than": None,
-        "gaps": None if period is None else {"least": period / SECOND, "mean": period / SECOND},
-        "error": max((run["error"] for run in runs if run["error"] is not None), default=None),
-        "by_cause": {
-            cause: intervals.mean([count["by_cause"][cause] for count in counts]) for cause in counts[0]["by_cause"]
-        } if counts else None,
-        "note": note or (" ".join(_deciding(runs)["diagnosis"]) if runs else "") or None,
-    }  # fmt: skip
-    if gaps and period is None:
-        row["gaps"] = {"least": min(gap["least"] for gap in gaps), "mean": intervals.mean([g["mean"] for g in gaps])}
-    if runs and len(reached) == len(runs):
-        totals = {name: [entry[name] for entry in reached] for name in _TOTALS}
-        by_node = [intervals.mean(sent) for sent in zip(*(entry["by_node"] for entry in reached), strict=True)]
-        row["reached"] = {name: intervals.mean(values) for name, values in totals.items()} | {"by_node": by_node}
-        if len(runs) > 1:
-            row["intervals"] = {name: intervals.interval(values) for name, values in totals.items()}
-    return row
+def row_of(kind: str, runs: Sequence[Run], period: float | None = None, budget: float = math.inf) -> Row:
+    reached, totals, spread = [run.reached for run in runs if run.reached], None, None
+    if len(reached) == len(runs):
+        values = [[getattr(entry, name) for entry in reached] for name in ("time", "sent", "bytes")]
+        by_node = [mean(sent) for sent in zip(*(entry.by_node or () for entry in reached), strict=True)]
+        totals = Totals(mean(values[0]), mean(values[1]), mean(values[2]), by_node)
+        ends = [interval for each in values if (interval := intervals.interval(each))]
+        spread = Intervals(*ends) if ends else None
+    gaps = [Gaps(period, period)] if period else [run.gaps for run in runs if run.gaps]
+    return Row(
+        kind=kind,
+        period=period,
+        outcome=deciding(runs).outcome,
+        runs=len(runs),
+        converged=len(reached),
+        reached=totals,
+        intervals=spread,
+        sent_by_seed=[run.reached.sent if run.reached else None for run in runs],
+        more_than=budget if deciding(runs).outcome == "pruned" else None,
+        gaps=Gaps(min(gap.least for gap in gaps), mean(gap.mean for gap in gaps)) if gaps else None,
+        error=max((run.error for run in runs if run.error is not None), default=None),
+        by_cause=_mean_of_each([run.by_cause for run in runs if run.by_cause]),
+        note=deciding(runs).note or None,
+    )

@@ -1,67 +1,89 @@
-"""What a comparison found, as a number and in plain words."""
+"""What a comparison found, as numbers and in plain words."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
+from msgspec.structs import replace
+
+from optemu.storage.comparison import ComparisonRecord, MethodRow, Row
 from optemu.studies.intervals import ratio_interval
 
-Row = Mapping[str, Any]
+
+def _needs(row: Row) -> str:
+    return f"needs {row.total('sent')[0]:,.0f} messages"
 
 
-def _cost(row: Row) -> str:
-    return f"{row['reached']['sent']:,.0f} messages"
-
-
-def _best(row: Row) -> str:
-    return f"the best period, {row['period']:g} s, needs {_cost(row)}"
-
-
-def _miss(row: Row) -> str:
+def _misses(row: Row) -> str:
     ways = {"diverged": "diverges", "growing": "runs away from the optimum"}
     ways |= {"zeno": "fires without end (Zeno)", "failed": "fails to run"}
-    if row["more_than"]:
-        ways["pruned"] = f"is still outside the tolerance after {row['more_than']:,.0f} messages"
-    seeds = f" with {row['runs'] - row['converged']} of {row['runs']} seeds" if row["runs"] > 1 else ""
-    return ways.get(row["outcome"], "does not reach the tolerance within the run") + seeds
+    if row.more_than:
+        ways["pruned"] = f"is still outside the tolerance after {row.more_than:,.0f} messages"
+    seeds = f" with {row.runs - row.converged} of {row.runs} seeds" if row.runs > 1 else ""
+    return ways.get(row.outcome, "does not reach the tolerance within the run") + seeds
 
 
-def _contest(trigger: Row, best: Row) -> dict[str, Any]:
-    saving = 1 - trigger["reached"]["sent"] / best["reached"]["sent"]
-    ratios = ratio_interval(trigger["sent_by_seed"], best["sent_by_seed"])
-    interval = ratios and [1 - ratios[1], 1 - ratios[0]]
-    if abs(saving) < 0.005:
-        opening = "The trigger saves nothing"
-    elif saving > 0:
-        opening = f"The trigger saves {saving:.0%} of the messages"
-    else:
-        opening = f"The trigger loses, with {-saving:,.0%} more messages"
-    verdict = f"{opening}: it needs {_cost(trigger)} to reach the tolerance, and {_best(best)}."
+def _rival(record: ComparisonRecord, row: Row | None) -> str:
+    if not row:
+        return f"no period from {record.scan[0].period:g} s to {record.scan[-1].period:g} s reaches the tolerance"
+    name = "sending in every round" if row.kind == "rounds" else f"the best period, {row.period:g} s,"
+    return f"{name} {_needs(row) if row.reached else _misses(row)}"
+
+
+def _ratio(above: Row, below: Row) -> tuple[float, float] | None:
+    """The interval for the ratio of their messages, paired by seed."""
+    return ratio_interval(*([sent or 0 for sent in row.sent_by_seed] for row in (above, below)))
+
+
+def _with_saving(record: ComparisonRecord, trigger: Row, rival: Row) -> ComparisonRecord:
+    assert trigger.reached and rival.reached
+    saving, ratios = 1 - trigger.reached.sent / rival.reached.sent, _ratio(trigger, rival)
+    bytes_saving = 1 - trigger.reached.bytes / rival.reached.bytes if rival.reached.bytes else None
+    interval = (1 - ratios[1], 1 - ratios[0]) if ratios else None
+    opening = f"saves {saving:.0%} of the messages" if saving > 0 else f"loses, with {-saving:,.0%} more messages"
+    verdict = (
+        f"The {'tuned ' * bool(trigger.ranges)}trigger {'saves nothing' if abs(saving) < 0.005 else opening}: "
+        f"it {_needs(trigger)} to reach the tolerance, and {_rival(record, rival)}."
+    )
+    if bytes_saving is not None and abs(bytes_saving - saving) >= 0.01:
+        verdict += f" It needs {abs(bytes_saving):,.0%} {'fewer' if bytes_saving > 0 else 'more'} bytes."
     if interval:
         doubt = ", so these seeds do not tell the two apart" if interval[0] < 0 < interval[1] else ""
         verdict += f" The 95% interval of the saving is {interval[0]:.0%} to {interval[1]:.0%}{doubt}."
-    return {"verdict": verdict, "saving": saving, "saving_interval": interval}
+    return replace(record, verdict=verdict, saving=saving, saving_interval=interval, bytes_saving=bytes_saving)
 
 
-def judge(rows: Sequence[Row], no_trigger: str | None, scan: Sequence[Row]) -> dict[str, Any]:
-    """`no_trigger` says why there is no trigger's row."""
-    kinds = {row["kind"]: row for row in rows}
-    trigger, best, rounds = kinds.get("trigger"), kinds.get("best"), kinds.get("rounds")
-    if rounds:
-        found = f"needs {_cost(rounds)} to reach the tolerance" if rounds["reached"] else _miss(rounds)
-        verdict = f"{no_trigger} It {found}."
-    elif best and not best["reached"]["sent"]:
+def judged(record: ComparisonRecord, no_trigger: str) -> ComparisonRecord:
+    """With its verdict and saving. `no_trigger` says why, if there is no trigger's row."""
+    kinds = {row.kind: row for row in record.rows}
+    trigger, rival = kinds.get("trigger"), kinds.get("best") or kinds.get("rounds")
+    reached, other = rival and rival.reached, _rival(record, rival)
+    if reached and not reached.sent:
         verdict = "The nodes are within the tolerance before any message is sent, so there is nothing to save."
-    elif trigger and trigger["reached"] and best:
-        return _contest(trigger, best)
+    elif not trigger:
+        verdict = f"{no_trigger} Without one, {other}."
+    elif trigger.reached and rival and reached:
+        return _with_saving(record, trigger, rival)
+    elif trigger.reached:
+        verdict = f"The trigger {_needs(trigger)} to reach the tolerance, and {other}."
+    elif reached:
+        verdict = f"The trigger loses: it {_misses(trigger)}, and {other}."
     else:
-        tried = f"from {scan[0]['period']:g} s to {scan[-1]['period']:g} s"
-        periods = _best(best) if best else f"no period {tried} reaches the tolerance"
-        if not trigger:
-            verdict = f"{no_trigger} Under periodic sampling, {periods}."
-        elif trigger["reached"]:
-            verdict = f"The trigger needs {_cost(trigger)} to reach the tolerance, and {periods}."
-        elif best:
-            verdict = f"The trigger loses: it {_miss(trigger)}, and {periods}."
-        else:
-            verdict = f"There is nothing to compare: the trigger {_miss(trigger)}, and {periods}."
-    return {"verdict": verdict, "saving": None, "saving_interval": None}
+        verdict = f"There is nothing to compare: the trigger {_misses(trigger)}, and {other}."
+    return replace(record, verdict=verdict)
+
+
+def ranking_verdict(ranked: Sequence[MethodRow]) -> str:
+    reaching = [row for row in ranked if row.reached]
+    if not reaching:
+        return "No method reaches the tolerance" + (" within the run." if any(row.runs for row in ranked) else ".")
+    first, sent = reaching[0], [row.reached.sent for row in reaching if row.reached]
+    if len(reaching) == 1:
+        return f"{'Only ' * (len(ranked) > 1)}{first.method} reaches the tolerance. It {_needs(first)}."
+    if sent[0] == sent[1]:
+        tied = [row.method for row in reaching if row.rank == 1]
+        return f"{' and '.join(tied)} tie for the fewest messages: each {_needs(first)}."
+    verdict = (
+        f"{first.method} needs the fewest messages: {sent[0]:,.0f}, against {sent[1]:,.0f} for {reaching[1].method}."
+    )
+    if (ratios := _ratio(first, reaching[1])) and ratios[1] > 1:
+        verdict += " These seeds do not tell the two apart."
+    return verdict

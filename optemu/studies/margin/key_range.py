@@ -1,7 +1,7 @@
 """The key whose margin is sought: where it stands, and which values it can take."""
 
 import math
-from typing import Any
+from typing import TypeGuard
 
 from agent.numerics.values import SECOND
 from optemu.errors import InputError
@@ -12,16 +12,16 @@ from optemu.studies.trial import Trial, held_gains
 from optemu.theory.resolve import resolve
 
 _CHANCES = ("loss", "duplicate", "enter", "leave")
-_CHANCE_RUNGS = (0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
+_CHANCE_VALUES = (0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
 _OCTAVES = 10
 _POLICY_KEYS = {"periodic": ("period",), "event": ("min_gap",), "central-event": ("kappa", "min_gap", "floor")}
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return type(value) in (int, float)
 
 
-class Dial:
+class KeyRange:
     """`start` is the key's value in the scenario, and `model` is the scenario with that value."""
 
     def __init__(self, scenario: Scenario, key: str) -> None:
@@ -41,6 +41,10 @@ class Dial:
         self.start = self._start(self.model)
         self.model = Trial(resolve(self.at(self.held(scenario), self.start))).model
         self._refuse_unused(self.model)
+        # The policy that was set here leaves the trigger's keys unused, which is no fault of the scenario's.
+        self.warnings = resolve(scenario).warnings if self.periodic else self.model.warnings
+        if self.periodic:
+            self.warnings = tuple(text for text in self.warnings if not text.startswith(self.name))
         if self.name == "algorithm.step" and self.model.timing.policy == "periodic":
             self.notes.append("The period is rounded to a whole number of steps, and is at least one.")
 
@@ -64,27 +68,27 @@ class Dial:
 
     def above(self) -> list[float]:
         if self.last in _CHANCES:
-            return [chance for chance in _CHANCE_RUNGS if chance > self.start]
+            return [chance for chance in _CHANCE_VALUES if chance > self.start]
         duration = self.model.settings.run.duration
         timed = "delay" in self.name or self.last in ("period", "step", "min_gap", "heartbeat", "dwell")
         first = 2 * self.start or (duration / 2**_OCTAVES if timed else self.model.settings.run.tolerance / 8)
-        rungs = [self.snapped(first * 2**k) for k in range(3 * _OCTAVES if timed else _OCTAVES)]
-        return [rung for rung in rungs if not timed or rung <= duration]
+        values = [self.snapped(first * 2**k) for k in range(3 * _OCTAVES if timed else _OCTAVES)]
+        return [value for value in values if not timed or value <= duration]
 
     def below(self) -> list[float]:
         """Half the way down in octaves, since a run takes twice as long for each halving of a period."""
-        rungs = [self.snapped(self.start / 2**k) for k in range(1, _OCTAVES // 2 + 2)]
+        values = [self.snapped(self.start / 2**k) for k in range(1, _OCTAVES // 2 + 2)]
         harmless = [0.0] if self.table == "network" and self.last not in ("heartbeat", "burst") else []
-        return [rung for rung in dict.fromkeys([*rungs, *harmless]) if rung < self.start]
+        return [value for value in dict.fromkeys([*values, *harmless]) if value < self.start]
 
     def _start(self, model: Model) -> float:
         gains = {"algorithm": model.gains, "communication": model.trigger_gains}.get(self.table, {})
         given = self.written.get(self.key)
         for value in (model.chosen.get(self.name), given, gains.get(self.last)):
             if _is_number(value):
-                if not 0 <= value < math.inf:  # type: ignore[operator]
+                if not 0 <= value < math.inf:
                     raise InputError(f"{self.key}: found {shown(value)}; a margin is sought upwards from 0 or more")
-                return value  # type: ignore[return-value]
+                return value
         if given is not None:
             self.notes.append(f"A single number takes the place of {self.key} = {shown(given)}.")
         if self.name == "algorithm.step" and model.timing.period:

@@ -1,24 +1,18 @@
 """One run of a sweep as a row, and the rows of each cell as means."""
 
-import tempfile
+import statistics
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, field
 
 from optemu.errors import InputError
 from optemu.scenario.model import Model
-from optemu.scenario.saving import scenario_text
 from optemu.scenario.source import Scenario
-from optemu.storage.folder import FORMAT, jsonable, write_json
+from optemu.storage.summary import finite
+from optemu.storage.sweep import AVERAGED, Cell, Line, Mean, Measured, Results
 from optemu.studies import intervals
-from optemu.studies.sweep.journal import Journal, Row
-from optemu.studies.trial import Trial
-from optemu.theory.assessment import assess
+from optemu.studies.trial import Files, Trial
 from optemu.theory.resolve import resolve
-
-AVERAGED = ("error", "drift", "reached_time", "reached_sent", "reached_bytes", "sent", "bytes")
 
 
 @dataclass(frozen=True)
@@ -27,56 +21,65 @@ class Job:
     log: bool
 
 
+@dataclass(frozen=True)
+class Finished:
+    measured: Measured
+    warnings: Sequence[str] = ()
+    files: Files = field(default_factory=dict)
+
+
 def one_line(sentences: Sequence[str]) -> str | None:
     text = " ".join(" ".join(sentences).split())
     return "".join(c if c.isprintable() else "?" for c in text)[:1000] or None
 
 
-def _logged(trial: Trial) -> tuple[Any, dict[str, bytes]]:
-    """The summary and the files of a whole result folder. A worker may share no disk with its client."""
-    with tempfile.TemporaryDirectory(prefix="optemu-result-") as name:
-        folder = Path(name)
-        (folder / "scenario.toml").write_text(scenario_text(trial.model), encoding="utf-8")
-        write_json(folder / "check.json", {"format": FORMAT} | assess(trial.model).as_json())
-        summary = trial.run(folder, trial.model.warnings)
-        return summary, {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
-def measure(job: Job) -> tuple[Row, dict[str, bytes]]:
+def measure(job: Job) -> Finished:
     began = time.perf_counter()
     try:
         if isinstance(job.subject, InputError):
             raise job.subject
         trial = Trial(resolve(job.subject) if isinstance(job.subject, Scenario) else job.subject)
     except InputError as error:
-        return {"outcome": "invalid", "reason": one_line(error.problems)}, {}
-    summary, files = _logged(trial) if job.log else (trial.run(), {})
-    reached, counts, gaps = (summary[name] or {} for name in ("reached", "messages", "gaps"))
-    row = {name: summary[name] for name in ("outcome", "error", "drift", "cost", "engine", "digest")}
-    row |= {f"reached_{name}": reached.get(name) for name in ("time", "sent", "bytes")}
-    row |= {name: counts.get(name) for name in ("sent", "delivered", "dropped", "in_flight", "bytes")}
-    row |= {f"{name}_gap": gaps.get(name) for name in ("least", "mean")}
-    return row | {"reason": one_line(summary["diagnosis"]), "wall": round(time.perf_counter() - began, 4)}, files
+        return Finished(Measured(outcome="invalid", reason=one_line(error.problems)))
+    summary, files = trial.with_files() if job.log else (trial.execute(), {})
+    fields = {name: getattr(summary, name) for name in ("outcome", "error", "drift", "cost", "engine", "digest")}
+    fields |= {f"reached_{name}": getattr(summary.reached, name, None) for name in ("time", "sent", "bytes")}
+    counts = ("sent", "delivered", "dropped", "in_flight", "bytes")
+    fields |= {name: getattr(summary.messages, name, None) for name in counts}
+    fields |= {f"{name}_gap": getattr(summary.gaps, name, None) for name in ("least", "mean")}
+    measured = Measured(**fields, reason=one_line(summary.diagnosis), wall=round(time.perf_counter() - began, 4))
+    return Finished(measured, [*trial.model.warnings, *([] if job.log else summary.warnings)], files)
 
 
-def _averaged(cell: Row, rows: Sequence[Row]) -> Row:
+def _averaged(values: Line, rows: Sequence[Measured]) -> Cell:
     """A run that ended early has no final error and no total to average; only a converged one has `reached`."""
-    converged = sum(row["outcome"] == "converged" for row in rows)
-    whole = [row for row in rows if row["outcome"] in ("converged", "not-converged")]
-    found: Row = {"runs": len(rows), "converged": converged}
-    found |= {"diverged": sum(row["outcome"] in ("diverged", "zeno") for row in rows)}
-    found |= {"failed": sum(row["outcome"] in ("failed", "invalid") for row in rows)}
-    share = [converged / len(rows), *intervals.share_interval(converged, len(rows))] if rows else [None] * 3
-    found |= zip(("share", "share_low", "share_high"), share, strict=True)
+    converged, diverged, failed = (
+        sum(row.outcome in outcomes for row in rows)
+        for outcomes in (["converged"], ["diverged", "zeno"], ["failed", "invalid"])
+    )
+    whole = [row for row in rows if row.outcome in ("converged", "not-converged")]
+    means = {"share": Mean(converged / len(rows), *intervals.share_interval(converged, len(rows))) if rows else Mean()}
     for name in AVERAGED:
-        values = [row[name] for row in whole if row[name] is not None]
-        low, high = intervals.interval(values) or (None, None)
-        found |= {f"{name}_mean": intervals.mean(values), f"{name}_low": low, f"{name}_high": high}
-    return cell | jsonable(found)
+        numbers = [number for row in whole if (number := getattr(row, name)) is not None]
+        ends = map(finite, intervals.interval(numbers) or ())
+        means[name] = Mean(statistics.mean(numbers), *ends) if numbers else Mean()
+    return Cell(values, len(rows), converged, diverged, failed, means)
 
 
-def cell_means(journal: Journal) -> list[Row]:
-    groups: list[list[Row]] = [[] for _ in journal.cells]
-    for row in journal.ordered():
-        groups[(row["row"] - 1) // journal.seeds].append(row)
-    return [_averaged(cell, rows) for cell, rows in zip(journal.cells, groups, strict=True)]
+def cell_means(results: Results) -> list[Cell]:
+    groups: list[list[Measured]] = [[] for _ in results.cells]
+    for row, measured in results.rows.items():
+        groups[(row - 1) // results.seeds].append(measured)
+    return [_averaged(values, rows) for values, rows in zip(results.cells, groups, strict=True)]
+
+
+def keys_without_effect(results: Results, sizes: dict[str, int]) -> list[str]:
+    """Those whose values all gave the same runs, whatever the other keys and the seed. `sizes` counts the values."""
+    idle, stride = [], results.seeds
+    runs = [(run.digest, run.outcome, run.reached_time, run.error) for _, run in sorted(results.rows.items())]
+    for key, size in reversed(sizes.items()):
+        same = all(run == runs[k - k // stride % size * stride] for k, run in enumerate(runs))
+        if size > 1 and same and any(digest for digest, *_ in runs):
+            idle.append(key)
+        stride *= size
+    return idle

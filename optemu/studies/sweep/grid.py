@@ -1,41 +1,36 @@
 """The runs of a sweep: every combination of the varied values, times the seeds."""
 
 import itertools
-import json
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from optemu.errors import InputError
 from optemu.scenario.model import Model
 from optemu.scenario.source import Scenario
 from optemu.scenario.validation import keyword, shown
-from optemu.storage.folder import jsonable
+from optemu.storage.sweep import Value
 from optemu.studies.pool import require_count
-from optemu.studies.trial import Trial, seeded
+from optemu.studies.seeds import seeded
+from optemu.studies.trial import Trial
 from optemu.theory.resolve import resolve
 
 MOST_RUNS = 1_000_000
 
 
-def described(value: Any) -> Any:
+def _described(value: object) -> Value:
     """A varied value as JSON can hold it."""
     if isinstance(value, dict):
-        return {key: described(item) for key, item in value.items()}
+        return {key: _described(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [described(item) for item in value]
+        return [_described(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return repr(value)
-    plain = value is None or isinstance(value, str | int | float)
-    return jsonable(value) if plain else getattr(value, "__name__", type(value).__name__)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return getattr(value, "__name__", type(value).__name__)
 
 
-def label(value: Any) -> str:
-    """A described value on one line."""
-    return value if isinstance(value, str) and value.isprintable() else "" if value is None else json.dumps(value)
-
-
-def _listed(key: Any, values: Any) -> list[Any]:
+def _listed(key: str, values: Iterable[object]) -> list[object]:
     if not isinstance(key, str) or not key.strip():
         raise InputError(f'vary: found the key {shown(key)}; expected text such as "network.loss"')
     listable = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
@@ -47,7 +42,7 @@ def _listed(key: Any, values: Any) -> list[Any]:
 class Grid:
     """Rows count from 1, with the first key changing slowest and the seed fastest."""
 
-    def __init__(self, scenario: Scenario, vary: Mapping[str, Iterable[Any]], seeds: int) -> None:
+    def __init__(self, scenario: Scenario, vary: Mapping[str, Iterable[object]], seeds: int) -> None:
         require_count("seeds", seeds)
         if not isinstance(vary, Mapping):
             raise InputError(f'vary: found {shown(vary)}; expected a dict such as {{"network.loss": [0, 0.1]}}')
@@ -65,12 +60,12 @@ class Grid:
         cell, offset = divmod(row - 1, self.seeds)
         return seeded(self.base.set(dict(zip(self.vary, self.cells[cell], strict=True))), offset)
 
-    def alone(self, key: str) -> list[Scenario]:
-        """For each value of one key, a scenario that holds it in the form that a file would."""
-        return [Scenario().set({"value": value}) for value in self.vary[key]]
+    def holders(self) -> dict[str, list[Scenario]]:
+        """For each value of each key, a scenario that holds it in the form that a file would."""
+        return {key: [Scenario().set({"value": value}) for value in values] for key, values in self.vary.items()}
 
-    def described(self) -> dict[str, list[Any]]:
-        return {key: [described(holder.get("value")) for holder in self.alone(key)] for key in self.vary}
+    def described(self) -> dict[str, list[Value]]:
+        return {key: [_described(holder.get("value")) for holder in held] for key, held in self.holders().items()}
 
     def first_valid(self) -> Model:
         """Raises the first cell's InputError if no cell can run, as happens when a key is misspelt."""

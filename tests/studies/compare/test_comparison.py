@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -5,7 +6,8 @@ import pytest
 
 import optemu
 from optemu.studies.compare.candidates import run_once
-from optemu.studies.runaway import ceiling_of
+from optemu.studies.trial import Limits, ceiling_of
+from optemu.theory.resolve import resolve
 
 FLOW = {"algorithm.name": "averaging", "communication.period": 0.1, "run.duration": 10, "run.record": 0.1}
 STARTS = np.array([3.0, -1, 0, -2])
@@ -87,7 +89,7 @@ def test_a_trigger_that_fires_on_and_on_is_stopped_once_it_has_lost(pair, monkey
         def threshold(self, held):
             return 1e-8
 
-    monkeypatch.setattr("optemu.studies.compare.comparison._TRIGGER_ALLOWANCE", 100)
+    monkeypatch.setattr("optemu.studies.compare.saving._TRIGGER_ALLOWANCE", 100)
     comparison = optemu.compare(pair, set=FLOW | {"communication.trigger": Restless, "algorithm.step": 0.01}, jobs=1)
     # It samples at every step, and 0.98^k is below 0.01 only from k = 228.
     assert (comparison.rows[0]["outcome"], comparison.rows[0]["more_than"], comparison.saving) == ("pruned", 100, None)
@@ -96,17 +98,46 @@ def test_a_trigger_that_fires_on_and_on_is_stopped_once_it_has_lost(pair, monkey
 
 def test_a_flow_that_runs_away_is_stopped_and_one_that_converges_is_unchanged(pair):
     scenario = pair.set(FLOW | {"node.1.cost": "cosh(x - 1)", "node.2.cost": "cosh(x + 1)", "run.record": 0.25})
-    ceiling = ceiling_of(scenario)
+    ceiling = ceiling_of(scenario, resolve(scenario))
     assert ceiling == pytest.approx(6)  # the error only falls, from 1
-    assert run_once(scenario.set({"communication.period": 1.25}), ceiling=ceiling)["outcome"] == "growing"
-    assert run_once(scenario.set({"communication.period": 0.25}), ceiling=ceiling)["reached"]["sent"] == 14
+    models = (resolve(scenario.set({"communication.period": period})) for period in (1.25, 0.25))
+    long, short = (run_once(model, Limits(ceiling=ceiling))[0] for model in models)
+    assert (long.outcome, short.reached.sent) == ("growing", 14)
 
 
-def test_a_round_based_law_has_a_row_and_no_saving(pair):
-    comparison = optemu.compare(pair, jobs=1)
-    assert [(row["kind"], row["reached"]["sent"]) for row in comparison.rows] == [("rounds", 14)]  # 2^−7 < 0.01
-    assert comparison.saving is None
-    assert "sends in every round" in comparison.summary["verdict"]
+def censored(size=0.1, decay=0.1, share=0.25):
+    """The pair's messages under `fading`. By symmetry one node is at x and holds h, and the other at −x holds −h."""
+    x, held, sent, errors, counts = 1.0, 1.0, 0, [], []
+    for k in range(41):
+        errors.append(abs(x))
+        counts.append(sent)
+        if not k or (x - held) ** 2 >= share * (2 * held) ** 2 + (size * np.exp(-decay * k)) ** 2 + 1e-12:
+            held, sent = x, sent + 2
+        x -= 0.1 * 2 * held
+    last = np.flatnonzero(np.array(errors) > 0.01)[-1]
+    return counts[last + 1] if last < 40 else np.inf
+
+
+def test_a_round_based_law_is_censored_against_sending_in_every_round(pair):
+    changes = {"algorithm.gain": 0.1, "communication.share": 0.02, "communication.size": 0.01}
+    comparison = optemu.compare(pair, set=changes, jobs=1)
+    sent = censored(size=0.01, share=0.02)
+    # 0.8^21 < 0.01 < 0.8^20
+    assert [(row["kind"], row["reached"]["sent"]) for row in comparison.rows] == [("rounds", 42), ("trigger", sent)]
+    assert comparison.saving == comparison.summary["bytes_saving"] == pytest.approx(1 - sent / 42)
+    assert "sending in every round needs 42" in comparison.summary["verdict"]
+    assert comparison.summary["warnings"] == []  # the trigger's keys are unused only without the trigger
+
+
+def test_a_tuned_trigger_is_as_good_as_a_grid_and_its_folder_repeats_it(pair):
+    comparison = optemu.compare(pair, set={"algorithm.gain": 0.1}, tune=True, jobs=1)
+    trigger = kinds(comparison)["trigger"]
+    keys = {key.partition(".")[2]: value for key, value in trigger["keys"].items()}
+    grid = itertools.product([0.01, 0.1, 1], [0.03, 0.1, 0.3], [0.003, 0.03, 0.3])
+    assert trigger["reached"]["sent"] == censored(**keys) <= min(censored(*setting) for setting in grid)
+    assert (
+        optemu.run(comparison.folder, engine="inline", plugins=pair._plugins).summary["reached"] == trigger["reached"]
+    )
 
 
 def test_it_says_so_when_nothing_reaches_the_tolerance(pair):

@@ -4,7 +4,7 @@ import pytest
 
 import optemu
 from optemu.studies.margin.edge import CONVERGED, Edges
-from optemu.studies.margin.key_range import Dial
+from optemu.studies.margin.key_range import KeyRange
 
 
 @pytest.mark.parametrize("start", [0.25, 0.01, 3])
@@ -43,9 +43,9 @@ def test_the_theorems_bound_stands_beside_the_margin(pair):
 
 def test_a_gap_between_two_values_that_converge_is_found(pair):
     def kinds(values):
-        return ["unstable" if 2.5 < value < 3.6 or value > 7 else "converged" for value in values]
+        edges.kinds |= {value: "unstable" if 2.5 < value < 3.6 or value > 7 else "converged" for value in values}
 
-    edges = Edges(Dial(pair, "algorithm.gain"), kinds)
+    edges = Edges(KeyRange(pair, "algorithm.gain"), kinds)
     edges.scan()
     edges.refine(CONVERGED)
     assert edges.stretch(CONVERGED) == (0.25, pytest.approx(2.5, rel=0.02), pytest.approx(2.5, rel=0.02))

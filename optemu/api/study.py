@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import os
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
-from optemu.api.result import read_json
+from optemu.report import figure, write_report
+from optemu.runs.execution import Progress
+from optemu.studies.listener import Listener
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class Study:
-    _FILE: ClassVar[str]
+    summary: dict[str, Any]
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).absolute()
-        self.summary: dict[str, Any] = read_json(self.folder / self._FILE)
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:
         """Writes the HTML report, by default into the folder, and returns its path."""
-        from optemu.report import write_report
-
-        return write_report(self.folder, None if out is None else Path(out))
+        return write_report(self.folder, out)
 
     def plot(self, name: str | None = None) -> Figure:
         """One of the report's figures."""
-        from optemu.report import figure
-
         return figure(self.folder, name)
+
+
+def python_listener(progress: Progress | None) -> Listener:
+    return Listener(progress, warnings.warn)

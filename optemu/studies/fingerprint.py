@@ -1,23 +1,21 @@
-"""What makes two sweeps the same: the scenario, the files that it names, the user's code and the grid."""
+"""What makes two studies the same: the scenario, the files that it names, the user's code and the options."""
 
 import functools
 import hashlib
 import inspect
 import os
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
+from coordinator.shipping import is_installed
 from optemu import __version__
 from optemu.scenario.source import Scenario
-from optemu.studies.sweep.grid import Grid
-from optemu.studies.workers import is_installed
 
-_FILE_KEYS = ("case", "table", "file", "trace")
+_FILE_KEYS = ("case", "table", "file", "trace", "data", "profile")
 
 
-def named_files(value: Any, key: str = "") -> Iterator[str]:
+def named_files(value: object, key: str = "") -> Iterator[str]:
     """The names of files and cases in a scenario's tables, or in the value of `key`."""
     if isinstance(value, dict):
         for name, item in value.items():
@@ -37,12 +35,12 @@ def _content(base: Path, name: str) -> str:
     return name
 
 
-def _names(code: types.CodeType) -> list[str]:
-    inner = [name for part in code.co_consts if isinstance(part, types.CodeType) for name in _names(part)]
+def names_in(code: types.CodeType) -> list[str]:
+    inner = [name for part in code.co_consts if isinstance(part, types.CodeType) for name in names_in(part)]
     return [*code.co_names, *inner]
 
 
-def _essence(value: Any, within: tuple[int, ...] = ()) -> Any:
+def _essence(value: object, within: tuple[int, ...] = ()) -> object:
     """Plain values that stand for data or code, and are the same in every process, as a pickle is not."""
     if value is None or isinstance(value, str | bytes | int | float | complex):
         return value
@@ -67,24 +65,25 @@ def _essence(value: Any, within: tuple[int, ...] = ()) -> Any:
     return inner([type(value), getattr(value, "__name__", None), parts, getattr(value, "__dict__", None)])
 
 
-def _definition(value: Any, inner: Any) -> Any:
+def _definition(value: type | types.FunctionType, inner: Callable[[object], object]) -> object:
     """A library's code goes by its name, and a user's by what it does."""
     if is_installed(value.__module__ or ""):
         return value.__module__, value.__qualname__
     if isinstance(value, type):
         own = {name: item for name, item in vars(value).items() if name[:2] != "__" or inspect.isfunction(item)}
         return inner([value.__bases__, own])
-    used = {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
+    used = {name: value.__globals__[name] for name in names_in(value.__code__) if name in value.__globals__}
     closure = [cell.cell_contents for cell in value.__closure__ or ()]
     return inner([value.__code__, value.__defaults__, value.__kwdefaults__, closure, used])
 
 
-def fingerprint(grid: Grid, log: bool) -> str:
-    def of(scenario: Scenario, key: str = "") -> Any:
-        files = named_files(scenario.get("value"), key) if key else named_files(scenario._tables)
-        base = grid.base._base
-        typed = [os.path.abspath(name) if key and os.path.isfile(name) else name for name in files]
-        return _essence([scenario._tables, scenario._plugins, [_content(base, name) for name in typed]])
+def fingerprint(base: Scenario, varied: Mapping[str, Sequence[Scenario]], *options: object) -> str:
+    """`varied` has, for each value of a key, a scenario that holds it as "value"."""
 
-    varied = [(key, [of(holder, key) for holder in grid.alone(key)]) for key in grid.vary]
-    return hashlib.sha256(repr([__version__, of(grid.base), varied, grid.seeds, log]).encode()).hexdigest()
+    def of(scenario: Scenario, key: str = "") -> object:
+        files = named_files(scenario.get("value"), key) if key else named_files(scenario._tables)
+        typed = [os.path.abspath(name) if key and os.path.isfile(name) else name for name in files]
+        return _essence([scenario._tables, scenario._plugins, [_content(base._base, name) for name in typed]])
+
+    values = [(key, [of(holder, key) for holder in holders]) for key, holders in varied.items()]
+    return hashlib.sha256(repr([__version__, of(base), values, *options]).encode()).hexdigest()

@@ -4,12 +4,13 @@ import csv
 import importlib
 import os
 from pathlib import Path
-from typing import Any
+
+from msgspec import Struct
 
 from optemu import __version__
 from optemu.errors import InputError
-from optemu.experiments.bench import Account, Bench
 from optemu.experiments.catalogue import STUDIES
+from optemu.experiments.experiment import Experiment, Row, StudyResult
 from optemu.report.plots import style
 from optemu.runs.execution import Progress
 from optemu.scenario.validation import keyword, nearest, shown
@@ -19,14 +20,27 @@ from optemu.studies.pool import Pool
 QUICK = "quick version: fewer and shorter runs, for a first look only"
 
 
-def conduct(
+class StudyRecord(Struct, frozen=True, kw_only=True):
+    """study.json."""
+
+    format: int = FORMAT
+    version: str = __version__
+    study: str
+    title: str
+    quick: bool
+    setup: str
+    rows: list[Row]
+    findings: list[str]
+
+
+def run_study(
     name: str,
     out: str | os.PathLike[str] | None = None,
     quick: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> tuple[dict[str, Any], Path]:
-    """The contents of study.json, and its folder. A study that does not finish leaves that folder empty."""
+) -> tuple[StudyRecord, Path]:
+    """A study that does not finish leaves its folder empty."""
     if keyword(name) not in STUDIES:
         raise InputError(f"there is no study {shown(name)}; {nearest(keyword(name), STUDIES)}")
     name = keyword(name)
@@ -35,29 +49,19 @@ def conduct(
     with Pool(jobs=jobs) as pool, style.paper() as figure:
         folder = claim(out or fresh_name(name, "quick" if quick else ""), "table.csv")
         try:
-            account: Account = study(Bench(pool, figure, quick, progress))
+            found: StudyResult = study(Experiment(pool, figure, quick, progress))
         except BaseException:
             (folder / "table.csv").unlink()
             raise
         if quick:
             figure.supxlabel(QUICK, fontsize=7, color=style.GREY)
-    summary = jsonable(
-        {
-            "format": FORMAT,
-            "version": __version__,
-            "study": name,
-            "title": STUDIES[name] + (f" ({QUICK})" if quick else ""),
-            "quick": quick,
-            "setup": account.setup,
-            "rows": account.rows,
-            "findings": account.findings,
-        }
-    )
+    title, rows = STUDIES[name] + f" ({QUICK})" * quick, jsonable(found.rows)
+    record = StudyRecord(study=name, title=title, quick=quick, setup=found.setup, rows=rows, findings=[*found.findings])
     with (folder / "table.csv").open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, summary["rows"][0], lineterminator="\n")
+        writer = csv.DictWriter(file, record.rows[0], lineterminator="\n")
         writer.writeheader()
-        writer.writerows(summary["rows"])
+        writer.writerows(record.rows)
     for kind in ("png", "pdf"):
         style.save(figure, folder / f"figure.{kind}")
-    write_json(folder / "study.json", summary)
-    return summary, folder
+    write_json(folder / "study.json", record)
+    return record, folder

@@ -15,18 +15,19 @@ from optemu.scenario.source import Scenario
 from optemu.studies.pool import Failed, Pool
 
 Row = dict[str, Any]
+"""Of the table of a study, each of which has its own columns."""
 _T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
-class Account:
+class StudyResult:
     setup: str  # what was run, and which inputs are stand-ins
     rows: Sequence[Row]
     findings: Sequence[str]  # computed from the runs
 
 
 @dataclass(frozen=True)
-class Bench:
+class Experiment:
     pool: Pool
     figure: Figure
     quick: bool

@@ -1,0 +1,127 @@
+"""`optemu.compare`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from optemu.api.result import data_frame
+from optemu.api.study import Study, python_listener
+from optemu.errors import InputError
+from optemu.runs.execution import Progress
+from optemu.runs.running import Source
+from optemu.scenario.plugins import Plugin
+from optemu.scenario.source import Scenario, load
+from optemu.storage.comparison import ComparisonRecord, Ranking, read_comparison, read_ranking
+from optemu.storage.folder import fresh_name, jsonable
+from optemu.storage.temporary import kept_in
+from optemu.studies.compare.naming import Named
+from optemu.studies.compare.ranking import RankingComparison
+from optemu.studies.compare.saving import SavingComparison
+from optemu.studies.listener import Listener
+from optemu.studies.pool import require_count
+
+if TYPE_CHECKING:
+    import pandas
+
+BUDGET = 150
+
+
+class Comparison(Study):
+    """A trigger beside periodic sampling, or several methods beside each other.
+
+    `summary` is its compare.json or methods.json, and `folder` is where its files are.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        super().__init__(folder)
+        ranks = (self.folder / "methods.json").exists()
+        self._record: ComparisonRecord | Ranking = read_ranking(self.folder) if ranks else read_comparison(self.folder)
+        self.summary = jsonable(self._record)
+
+    def __repr__(self) -> str:
+        return f"<optemu.Comparison: {self._record.verdict}>"
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """One for the trigger and one for each period, or one for each method in the order given."""
+        return self.summary["methods" if isinstance(self._record, Ranking) else "rows"]
+
+    @property
+    def saving(self) -> float | None:
+        """1 − the trigger's messages / those of the best period or of every round, at equal accuracy."""
+        return self.summary.get("saving")
+
+    def frame(self) -> pandas.DataFrame:
+        """The rows, with the columns that are single numbers."""
+        first = ("method", "rank") if isinstance(self._record, Ranking) else ("kind", "period")
+        return data_frame(
+            [
+                {name: row[name] for name in (*first, "outcome", "runs", "converged", "error")}
+                | {f"reached_{name}": (row["reached"] or {}).get(name) for name in ("time", "sent", "bytes")}
+                | {f"{name}_gap": (row["gaps"] or {}).get(name) for name in ("least", "mean")}
+                | row["keys"]
+                for row in self.rows
+            ]
+        )
+
+
+def compare(
+    scenario: Source,
+    *,
+    methods: Iterable[Named] | str | None = None,
+    tune: bool | None = None,
+    budget: int = BUDGET,
+    set: Mapping[str, object] | None = None,
+    periods: Iterable[float] = (),
+    seeds: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    jobs: int | None = None,
+    plugins: Iterable[Plugin] = (),
+    progress: Progress | None = None,
+) -> Comparison:
+    """Sets the scenario's trigger beside the best period, the certified one and `periods`, at equal accuracy.
+
+    With `methods`, such as ["extra", "admm+fading", MyLaw, (MyLaw, MyTrigger)], it ranks those instead, and resumes if
+    `out` holds part of this very comparison. Methods are tuned and a trigger is not, unless `tune` says otherwise; a
+    search tries at most `budget` settings. `seeds` is 5 if the runs are random, and else 1. The runs go to all cores,
+    to `jobs` of them, or to the Dask cluster at `scheduler`. Without `out`, the files are temporary and last as long
+    as the result. Raises InputError before anything runs.
+    """
+    loaded, listener = load(scenario, plugins).set(set or {}), python_listener(progress)
+    run = planned(loaded, methods, tune, budget, periods, seeds)
+    return kept_in(out, lambda place: run(place(), scheduler, jobs, listener))
+
+
+def planned(
+    scenario: Scenario,
+    methods: Iterable[Named] | str | None,
+    tune: bool | None,
+    budget: int,
+    periods: Iterable[float],
+    seeds: int | None,
+) -> Callable[[Path | None, str | None, int | None, Listener], Comparison]:
+    """Checks everything, and gives the function that runs the comparison into a folder, by default under results/."""
+    require_count("budget", budget)
+    study: SavingComparison | RankingComparison
+    if methods is None:
+        study = SavingComparison(scenario, periods, seeds, bool(tune), budget)
+    elif not isinstance(periods, Iterable) or list(periods):
+        raise InputError("periods: a comparison of methods has none; with tuning off it takes communication.period")
+    else:
+        study = RankingComparison(scenario, methods, seeds, 0 if tune is False else budget)
+
+    def run(folder: Path | None, scheduler: str | None, jobs: int | None, listener: Listener) -> Comparison:
+        if isinstance(study, SavingComparison):
+            study.run(folder := folder or fresh_name(scenario._label, "compare"), scheduler, jobs, listener)
+        else:
+            from optemu.report.publishing import write_for_paper
+
+            study.run(folder := folder or study.default_folder, scheduler, jobs, listener)
+            write_for_paper(folder)
+        return Comparison(folder)
+
+    return run

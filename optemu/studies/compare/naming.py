@@ -1,0 +1,71 @@
+"""From a method's name, such as "admm+fading", to the keys that make a scenario run it."""
+
+from collections.abc import Iterable
+
+from agent.laws.base import Flow, Law
+from agent.triggers.base import Trigger
+from optemu.errors import InputError
+from optemu.scenario import plugins
+from optemu.scenario.model import Model
+from optemu.scenario.plugins import Kind
+from optemu.scenario.source import Scenario, load
+from optemu.scenario.validation import keyword, nearest, shown
+from optemu.studies.compare.axis import PERIOD, period_axis
+
+Named = str | type[Law] | tuple[str | type[Law], str | type[Trigger]]
+"""A law, or a law and a trigger."""
+Pair = tuple[type[Law], type[Trigger] | None]
+_EXPECTED = 'expected a law, or a law plus a trigger, such as "admm" or "admm+fading"'
+
+
+def _kind(base: type[Kind], given: str | type, scenario: Scenario) -> type[Kind]:
+    if isinstance(given, type) and issubclass(given, base):
+        return given
+    if not isinstance(given, str) or not given.strip():
+        raise InputError(f"methods: found {shown(getattr(given, '__name__', given))}; {_EXPECTED}")
+    known, name = plugins.available(base, scenario._plugins, given), keyword(given)
+    if name not in known:
+        what = base.__name__.lower()
+        raise InputError(
+            f"methods: the {what} {shown(given)} is unknown; {nearest(name, known)} (your own needs --plugin FILE)"
+        )
+    return known[name]
+
+
+def read_methods(scenario: Scenario, methods: Iterable[Named] | str) -> tuple[Scenario, dict[str, Pair]]:
+    """The scenario with any classes among them as its plugins, and the methods by name."""
+    if not isinstance(methods, Iterable):
+        raise InputError(f"methods: found {shown(methods)}; expected a list")
+    found: dict[str, Pair] = {}
+    for method in methods.split(",") if isinstance(methods, str) else methods:
+        parts = method.split("+") if isinstance(method, str) else method if isinstance(method, tuple) else [method]
+        if len(parts) not in (1, 2):
+            raise InputError(f"methods: found {shown(method)}; {_EXPECTED}")
+        scenario = load(scenario, [part for part in parts if isinstance(part, type)])
+        law = _kind(Law, parts[0], scenario)  # type: ignore[type-abstract]
+        trigger = _kind(Trigger, parts[1], scenario) if parts[1:] else None  # type: ignore[type-abstract]
+        if (name := law.name + (f"+{trigger.name}" if trigger else "")) in found:
+            raise InputError(f"methods: {name} is given twice")
+        found[name] = law, trigger
+    if not found:
+        raise InputError(f"methods: found none; {_EXPECTED}")
+    return scenario, found
+
+
+def changes_for(written: Model, law: type[Law], trigger: type[Trigger] | None, tuned: bool) -> dict[str, object]:
+    """A method keeps the scenario's keys that it has too. A value that a theorem chose fits its own law only."""
+    settings, changes = written.settings, dict[str, object]()
+    for key, value in written.chosen.items():
+        if not key.startswith("problem"):
+            changes[key] = value if law is written.law else None
+    changes |= {f"algorithm.{key}": None for key in settings.algorithm.own if key not in law.defaults}
+    kept = trigger.defaults if trigger else ()
+    changes |= {f"communication.{key}": None for key in settings.communication.own if key not in kept}
+    if tuned and not trigger and issubclass(law, Flow):
+        changes[PERIOD] = period_axis(written).start
+    return changes | {
+        "problem.kind": written.units.problem.kind,
+        "algorithm.name": law.name,
+        "communication.policy": "event" if trigger else "periodic",
+        "communication.trigger": trigger and trigger.name,
+    }

@@ -1,0 +1,64 @@
+"""What a reader should know of a search: what it tried, and how far its best setting can be trusted."""
+
+import math
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from optemu.storage.comparison import Row, TriedKeys
+from optemu.studies.compare.axis import PERIOD, Axis
+from optemu.studies.compare.candidates import deciding
+from optemu.studies.compare.search import CLIFF, NEAR, Point, Search, Setting
+
+
+def scan_of(search: Search) -> list[TriedKeys]:
+    return [
+        TriedKeys(
+            outcome=point.outcome,
+            sent=point.cost if point.outcome == "converged" else None,
+            more_than=point.budget if point.outcome == "pruned" else None,
+            error=deciding(point.runs).error,
+            keys=search.keys(setting),
+        )
+        for setting, point in sorted(search.points.items())
+    ]
+
+
+def _stated(axis: Axis, value: float) -> str:
+    return f"a period of {value:g} s" if axis.key == PERIOD else f"{axis.key.partition('.')[2]} = {value:g}"
+
+
+def _found(point: Point) -> str:
+    if point.outcome == "pruned":
+        return f"needs more than {point.budget:,.0f} messages"
+    return f"needs {point.cost:,.0f} messages" if point.cost < math.inf else "does not reach the tolerance"
+
+
+def _cautions(search: Search, best: Setting) -> Iterator[str]:
+    for position, (axis, value) in enumerate(zip(search.axes, best, strict=True)):
+        if value in (axis.low, axis.high) and axis.key != PERIOD:
+            yield f"{_stated(axis, value)} is at the end of its range, {axis.low:g} to {axis.high:g}."
+        beside = [
+            (abs(axis.position(other[position]) - axis.position(value)), other[position], point)
+            for other, point in search.points.items()
+            if other[:position] + other[position + 1 :] == best[:position] + best[position + 1 :]
+            and (point.budget if point.outcome == "pruned" else point.cost) >= CLIFF * search.least > 0
+        ]
+        if beside and (nearest := min(beside, key=lambda entry: entry[:2]))[0] <= 1.05 * NEAR:
+            yield f"It leaves little room, beside a cliff: {_stated(axis, nearest[1])} {_found(nearest[2])}."
+
+
+def with_note(row: Row, *sentences: str | None) -> Row:
+    return replace(row, note=" ".join(filter(None, [*sentences, row.note])) or None)
+
+
+def with_cautions(row: Row, search: Search) -> Row:
+    return with_note(row, *_cautions(search, search.best)) if search.best else row
+
+
+def with_search(row: Row, search: Search) -> Row:
+    """The row of the best setting, or of the one that came nearest."""
+    ranges = {axis.key: (axis.low, axis.high) for axis in search.axes}
+    missed = f"None of the {len(search.points)} settings tried reaches the tolerance; this one came nearest."
+    row = with_cautions(row, search) if search.best else with_note(row, missed)
+    return replace(row, keys=search.keys(search.ranked()[0]), ranges=ranges, scan=scan_of(search))

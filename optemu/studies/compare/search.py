@@ -1,0 +1,173 @@
+"""The search for the setting of some keys that reaches the tolerance with the fewest messages.
+
+The cost has a cliff where a run turns unstable, steps where one more swing leaves the tolerance, and resonances where
+graphs switch. So the search scans each key by octaves and halves the intervals that might hide a better value. With
+several keys it then steps at random around the best settings, since their valley seldom runs along one key. Its waves
+do not depend on the number of workers, and so neither does its answer.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from statistics import mean
+
+import numpy as np
+
+from optemu.studies.compare.axis import Axis
+from optemu.studies.compare.candidates import Run, deciding
+
+Setting = tuple[float, ...]
+"""A value for each axis."""
+_OCTAVE = math.log(2)
+_WAVE = 4  # settings that run at once
+_PLOTTED, _CLOSE = 3.0, 1.15  # a run is given up at this many times the best cost: in a scan of one key, and later
+NEAR, CLIFF = math.log(1.1), 1.5  # a cliff: this near to the best setting, this many times its cost
+_SMOOTH, _JAGGED = 1.5, 5.0  # the steepest that log(cost) is taken to fall along an axis
+
+
+@dataclass(frozen=True)
+class Point:
+    runs: Sequence[Run]  # up to the first seed that ruled the setting out
+    budget: float
+
+    @property
+    def outcome(self) -> str:
+        return deciding(self.runs).outcome
+
+    @property
+    def cost(self) -> float:
+        return mean(run.spent for run in self.runs) if self.outcome == "converged" else math.inf
+
+
+@dataclass(frozen=True)
+class Wave:
+    settings: Sequence[Setting]
+    budget: float
+    final: bool = False  # each seed runs to the end
+
+
+class Search:
+    """The caller runs each of `waves` and enters its `points`. It has at most `most` settings, and `cap` messages."""
+
+    def __init__(self, axes: Sequence[Axis], most: int, cap: float = math.inf) -> None:
+        self.axes, self.most, self.cap = axes, most, cap
+        self._allowed = max(most - 2 * len(axes), most // 2, 1)  # the rest is for looking beside the best
+        self.points: dict[Setting, Point] = {}
+
+    @property
+    def best(self) -> Setting | None:
+        """Of equal costs, the lesser values: a period or a step size is then further from its cliff."""
+        reaching = [(point.cost, setting) for setting, point in self.points.items() if point.cost < math.inf]
+        return min(reaching)[1] if reaching else None
+
+    @property
+    def least(self) -> float:
+        return min((point.cost for point in self.points.values()), default=math.inf)
+
+    def ranked(self) -> list[Setting]:
+        """The best first. Those that made no progress are in the order tried."""
+        least = self.least
+        excess = {setting: self._excess(setting, least) for setting in self.points}
+        return sorted(excess, key=lambda setting: (excess[setting], setting if excess[setting] < math.inf else ()))
+
+    def keys(self, setting: Setting) -> dict[str, float]:
+        return {axis.key: value for axis, value in zip(self.axes, setting, strict=True)}
+
+    def waves(self) -> Iterator[Wave]:
+        yield from self._try([tuple(axis.start for axis in self.axes)], _CLOSE)
+        alone = len(self.axes) == 1
+        for position in range(len(self.axes)):
+            yield from self._scan(position, self.ranked()[0], _PLOTTED if alone else 2 * _CLOSE)
+        yield from self._halve() if alone else self._explore()
+        yield from self._confirm()
+        if best := self.best:
+            self._allowed, steps = self.most, itertools.product(enumerate(self.axes), (NEAR, -NEAR))
+            yield from self._try((_with(best, k, _next(axis, best[k], step)) for (k, axis), step in steps), CLIFF)
+            yield from self._confirm()
+
+    def _confirm(self) -> Iterator[Wave]:
+        """A run that was taken to stay within the tolerance may yet leave it."""
+        while (best := self.best) and not all(run.whole for run in self.points[best].runs):
+            yield Wave([best], math.inf, final=True)
+
+    def _excess(self, setting: Setting, least: float) -> float:
+        """The logarithm of a setting's cost over the least. For one that did not get there, it is extrapolated."""
+        point, run = self.points[setting], deciding(self.points[setting].runs)
+        if point.cost < math.inf:
+            return math.log((point.cost + 1) / (least + 1))
+        spent = mean(run.spent for run in point.runs)
+        return math.log(max((spent + 1) / (least + 1), 1.01) / run.progress) if run.progress > 0 else math.inf
+
+    def _try(self, settings: Iterable[Setting], factor: float) -> Iterator[Wave]:
+        fresh = [setting for setting in dict.fromkeys(settings) if setting not in self.points]
+        if fresh := fresh[: max(self._allowed - len(self.points), 0)]:
+            yield Wave(fresh, min(factor * self.least, self.cap))
+
+    def _scan(self, position: int, centre: Setting, factor: float) -> Iterator[Wave]:
+        """Outwards both ways, each until it has stopped gaining on the best of this line."""
+        axis = self.axes[position]
+        stride = _OCTAVE if len(self.axes) == 1 else max(_OCTAVE, axis.span / 10)
+        line, ends, idle = [centre], {-stride: centre, stride: centre}, {-stride: 0, stride: 0}
+        while ends and len(self.points) < self._allowed:
+            moved = {step: _with(end, position, _next(axis, end[position], step)) for step, end in ends.items()}
+            yield from self._try(moved.values(), factor)
+            least = self.least
+            record = min(self._excess(setting, least) for setting in line)
+            for step, setting in moved.items():
+                if setting not in self.points or setting == ends[step]:
+                    del ends[step]
+                    continue
+                excess = self._excess(setting, least)
+                idle[step] = 0 if excess < record - 0.02 or record == math.inf else idle[step] + 1
+                line.append(setting)
+                ends[step] = setting
+                # Where the cost is jagged, a larger value that is stable at all may have a dip beside it.
+                if idle[step] >= 2 and not (axis.dips and step > 0 and excess < math.inf):
+                    del ends[step]
+
+    def _halve(self) -> Iterator[Wave]:
+        """The intervals in which the cost could fall furthest below the least come first."""
+        (axis,) = self.axes
+        if self.best:
+            yield from self._try([(dip,) for dip in axis.dips if dip > self.best[0] / 2], _CLOSE)
+        while len(self.points) < self._allowed:
+            least, hopes = self.least, []
+            jagged = axis.dips and least < math.inf
+            for low, high in itertools.pairwise(sorted(self.points)):
+                width = axis.position(high[0]) - axis.position(low[0])
+                ends = self._excess(low, least), self._excess(high, least)
+                middle, level = (axis.moved(low[0], width / 2),), ends[0] == ends[1] and width < 0.03
+                hope = min(ends) - (_JAGGED if jagged else _SMOOTH) * width
+                # Above the best period, one swing less would make any stable period the better one.
+                if jagged and self.best and low >= self.best and width > 0.012 and min(ends) < math.inf:
+                    hope = min(hope, -width / (1 + min(ends)))
+                if low < middle < high and not level and hope < 0:
+                    hopes.append((hope, middle))
+            if not hopes:
+                return
+            yield from self._try([middle for _, middle in sorted(hopes)[:_WAVE]], _CLOSE)
+
+    def _explore(self) -> Iterator[Wave]:
+        """Random steps from the best few settings, which shrink as the budget is used up."""
+        random, begun = np.random.default_rng(0), len(self.points)
+        for _ in range(self._allowed - begun):
+            if len(self.points) >= self._allowed or self._excess(self.ranked()[0], self.least) == math.inf:
+                return
+            used = (len(self.points) - begun) / (self._allowed - begun)
+            leaders, settings = self.ranked()[:3], []
+            for _ in range(_WAVE):
+                parent = leaders[min(random.geometric(0.6), len(leaders)) - 1]
+                steps = random.standard_normal(len(self.axes)) * 0.7 * 0.15**used
+                settings.append(tuple(map(Axis.moved, self.axes, parent, steps.tolist())))
+            yield from self._try(settings, _CLOSE)
+
+
+def _with(setting: Setting, position: int, value: float) -> Setting:
+    return (*setting[:position], value, *setting[position + 1 :])
+
+
+def _next(axis: Axis, value: float, step: float) -> float:
+    """At least one unit further, unless the range ends."""
+    moved = axis.moved(value, step)
+    return moved if moved != value else axis.moved(value + math.copysign(axis.unit, step), 0)

@@ -1,0 +1,36 @@
+"""What a study tells its caller while it runs."""
+
+from collections.abc import Callable, Iterable
+
+from optemu.runs.execution import Progress
+
+_MOST_WARNINGS = 10  # a warning that holds a number may differ in every run
+
+
+def _ignore(_: str | float) -> None:
+    pass
+
+
+class Listener:
+    """Passes each warning on once, and keeps it in `warnings`."""
+
+    def __init__(
+        self,
+        progress: Progress | None = None,
+        warn: Callable[[str], None] = _ignore,
+        note: Callable[[str], None] = _ignore,
+    ) -> None:
+        self.progress, self.note, self._warn = progress or _ignore, note, warn
+        self.warnings: list[str] = []
+
+    def warn(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+                self.warnings.append(text)
+                self._warn(text)
+
+    def warn_idle(self, key: str) -> None:
+        """Of a key whose values all gave the same runs, unless a warning has said why."""
+        if not any(text.startswith(key) for text in self.warnings):
+            self.warnings.append(f"{key} has no effect: each of its values gave the same runs")
+            self._warn(self.warnings[-1])

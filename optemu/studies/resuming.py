@@ -1,0 +1,60 @@
+"""The folder of a study that the same command can resume."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from optemu.errors import InputError, RunError
+from optemu.storage.folder import claim, read_json
+
+
+def resumable_name(label: str, kind: str, fingerprint: str) -> Path:
+    name = re.sub(r"[^\w.-]+", "-", Path(label).stem)[:60]
+    return Path("results", f"{name}-{kind}-{fingerprint[:10]}")
+
+
+@contextlib.contextmanager
+def entered(record: Path, kind: str, fingerprint: str) -> Iterator[None]:
+    """Takes the folder of the file `record`: a new one, or that in which this very study began."""
+    folder = record.parent
+    if not os.path.isfile(record):
+        claim(folder, record.name)
+    # An empty record with nothing beside it is that of a study which was killed as it claimed the folder.
+    elif (record.stat().st_size or len(os.listdir(folder)) > 1) and read_json(record).get("fingerprint") != fingerprint:
+        raise InputError(
+            f"{folder}: it holds a different {kind} (another scenario, plugin, option or version), "
+            "and no result is overwritten; name a new folder"
+        )
+    with _locked(folder, kind), writing(folder):
+        yield
+
+
+@contextlib.contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"{folder}: the results cannot be written: {error.strerror or error}") from error
+
+
+@contextlib.contextmanager
+def _locked(folder: Path, kind: str) -> Iterator[None]:
+    """Keeps a second command out. The system lets go however this process ends."""
+    if os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: a {kind} is running there now; wait for it, or name a new folder") from None
+        except OSError:
+            pass  # a network file system that has no locks
+        yield
+    finally:
+        os.close(descriptor)
