@@ -1,20 +1,21 @@
 """A communication graph that follows the grid."""
 
 from collections import defaultdict, deque
+from collections.abc import Iterable, Sequence
 
-from optemu.inputs.case import Case
+Bus = int | str
 
 
-def unit_links(case: Case) -> list[tuple[int, int]]:
-    """Undirected links as sorted pairs of positions in `case.units`; connected whenever the grid is.
+def unit_links(buses: Sequence[Bus], branches: Iterable[tuple[Bus, Bus]]) -> list[tuple[int, int]]:
+    """Undirected links as sorted pairs of positions in `buses`, the units'; connected whenever the grid is.
 
     Each bus belongs to the generator bus that is the fewest branches away. Where a branch joins two such regions,
     their first units are linked, and each further unit on a bus is linked to the first one there.
     """
-    region: dict[int, int] = {}
-    links = {(region.setdefault(unit.bus, position), position) for position, unit in enumerate(case.units)}
+    region: dict[Bus, int] = {}
+    links = {(region.setdefault(bus, position), position) for position, bus in enumerate(buses)}
     neighbours = defaultdict(list)
-    for start, end in case.branches:
+    for start, end in branches:
         neighbours[start].append(end)
         neighbours[end].append(start)
     frontier = deque(region)

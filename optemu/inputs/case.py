@@ -136,7 +136,7 @@ def _buses(rows: Rows, faults: list[str], notes: list[str]) -> tuple[dict[float,
     for row, (bus, kind, load) in enumerate(rows, 1):
         if not bus.is_integer() or bus in live:
             faults.append(f"bus row {row}: the bus number is {bus:g}; give each bus a whole number of its own")
-        if kind not in (1, 2, 3, _ISOLATED):
+        if kind not in (0, 1, 2, 3, _ISOLATED):  # some converters write 0, and only 4 matters to a dispatch
             faults.append(f"bus row {row}: the type is {kind:g}; it must be 1, 2, 3 or 4")
         if bus.is_integer():
             live[bus] = kind != _ISOLATED
@@ -145,7 +145,7 @@ def _buses(rows: Rows, faults: list[str], notes: list[str]) -> tuple[dict[float,
         elif kind != _ISOLATED:
             loads.append(load)
     if isolated := [load for _, kind, load in rows if kind == _ISOLATED]:
-        notes.append(f"Isolated buses (type 4) are left out: {len(isolated)}, with {sum(isolated):g} MW of load.")
+        notes.append(f"Isolated buses (type 4) are left out: {len(isolated)}, with {math.fsum(isolated):g} MW of load.")
     return live, math.fsum(loads)
 
 

@@ -27,6 +27,11 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
+def is_number(text: str) -> bool:
+    """Under either decimal mark."""
+    return bool(_readings(text))
+
+
 class Numerals:
     """The numbers of one file. Those with only one reading, such as 0,5, settle the others, such as 1,250."""
 
@@ -44,6 +49,8 @@ class Numerals:
         """Raises ValueError for anything but one certain number. NaN is not a number."""
         if text.isascii() and text.replace(".", "", 1).isdigit() and self.marks == {"."}:
             return float(text)
+        if text.isascii() and text.removeprefix("-").replace(",", "", 1).isdigit() and self.marks == {","}:
+            return float(text.replace(",", "."))
         readings = _readings(text)
         if not readings:
             raise ValueError(f"{quote(text)} is not a number; write one such as 12.5")

@@ -4,7 +4,7 @@ import codecs
 import re
 import stat
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,12 +25,28 @@ _SIGNATURES = {
     b"PK\x03\x04": "a workbook (.xlsx, .ods) or a zip archive; save the sheet as CSV, or unpack the archive",
     b"\xd0\xcf\x11\xe0": "an Office file (.xls, .doc); save it as CSV or plain text",
     b"\x1f\x8b": "a gzip archive; unpack it",
+    b"\xfd7zXZ": "an xz archive; unpack it",
+    b"BZh91AY": "a bzip2 archive; unpack it",
     b"%PDF-": "a PDF document; save its content as plain text",
     b"{\\rtf": "a rich-text document; save it as plain text",
     b"MATLAB 5.0 MAT": "a binary .mat file; write a .m file with MATPOWER's savecase",
     b"MATLAB 7.3 MAT": "a binary .mat file; write a .m file with MATPOWER's savecase",
 }
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# Those of Windows, DOS and Unix for scripts other than Latin. Among all that exist, short names fit too many.
+_CODE_PAGES = [
+    "cp1251",
+    "cp866",
+    "koi8_r",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "gb18030",
+    "cp950",
+    "cp932",
+    "euc_jp",
+    "cp949",
+]
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a]")
 
 
@@ -42,7 +58,7 @@ class Text:
 
 def read_text(path: Path, limit: int = LIMIT) -> Text:
     """The file in NFC with "\\n" line ends. `limit` is in bytes."""
-    data = _read_bytes(path, limit)
+    data = read_bytes(path, limit)
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{path}: this is {kind}")
@@ -60,6 +76,22 @@ def quote(found: str) -> str:
     return repr(found if len(found) <= 70 else found[:67] + "...")
 
 
+def listed(names: Iterable[str], most: int = 6) -> str:
+    """A user's names for a message: the first few, and how many more there are."""
+    quoted = [quote(name) for name in names]
+    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+
+
+def lines_of(content: str) -> Iterator[str]:
+    """Each line with its end. A StringIO would hold another copy of the text, at four bytes a character."""
+    return (line[0] for line in re.finditer(r".*\n|.+", content))
+
+
+def count_lines(content: str) -> int:
+    """Up to the last one that is not empty."""
+    return content.count("\n", 0, len(content) - len(tail := content[-1000:]) + len(tail.rstrip())) + 1
+
+
 def refuse(path: Path, faults: Sequence[str]) -> None:
     """Raise the faults of a file, if it has any."""
     problems = [f"{path}: {fault}" for fault in dict.fromkeys(faults)]
@@ -69,7 +101,7 @@ def refuse(path: Path, faults: Sequence[str]) -> None:
         raise InputError(*problems)
 
 
-def _read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         status = path.stat()
         # Checked before opening, because opening a pipe waits for a writer.
@@ -104,10 +136,27 @@ def _decode(path: Path, data: bytes) -> Text:
         except (LookupError, ValueError):
             pass
     # Byte by byte, so that a UTF-8 file with one pasted legacy character keeps its other accents.
-    content = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
-    sample = quote(content.splitlines()[line - 1].strip())
-    guess = f"{path.name} is not UTF-8 and was read as Windows-1252; if {sample} looks wrong, save it as UTF-8."
-    return Text(content, (guess,))
+    escaped = data.decode(errors="surrogateescape")
+    code_page = None if _is_latin(escaped) else _detected(data)
+    content = data.decode(code_page, "replace") if code_page else escaped.translate(_WINDOWS_1252)
+    sample = quote(re.split("\r\n?|\n", content, maxsplit=line)[line - 1].strip())
+    guess = f"{path.name} is not UTF-8 and was read as {code_page or 'Windows-1252'}"
+    return Text(content, (f"{guess}; if {sample} looks wrong, save it as UTF-8.",))
+
+
+def _is_latin(escaped: str) -> bool:
+    """Accents stand alone among ASCII letters, where other scripts fill whole words."""
+    runs = [len(run) for run in re.findall("[^\x00-\x7f]+", escaped[:MEGABYTE]) if not run.isprintable()]
+    return 2 * sum(length for length in runs if length > 2) <= sum(runs)
+
+
+def _detected(data: bytes) -> str | None:
+    import charset_normalizer
+
+    # The names alone: the digits and the English headings around them would drown their language.
+    words = re.findall(rb"[\x80-\xff][\x40-\xff]*", data[:MEGABYTE])
+    best = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else None
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -1,14 +1,17 @@
-"""A measured trace of delays and losses, in CSV."""
+"""A measured trace of delays and losses: CSV, or the output of ping."""
 
 import math
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
-from optemu.inputs.numerals import Numerals
-from optemu.inputs.spreadsheet import Sheet, Vocabulary, plain_name, read_sheet
+import numpy as np
+
+from optemu.inputs.headings import Vocabulary
+from optemu.inputs.numerals import Numerals, is_number
+from optemu.inputs.ping import is_ping, read_ping
+from optemu.inputs.spreadsheet import MISSING, NO, YES, Sheet, plain_name, read_sheet
 from optemu.inputs.text import MEGABYTE, quote, read_text, refuse
 
 LIMIT = 64 * MEGABYTE
@@ -31,45 +34,97 @@ _PER_SECOND = {
 _UNIT = "|".join(sorted(_PER_SECOND, key=len, reverse=True))
 _VOCABULARY = Vocabulary(
     {
-        "time": "time t ts timestamp datetime sent sentat sendtime senttime txtime",
+        "time": "sentat sendtime senttime txtime timesent tsend tsent sendts sendtimestamp departure",
         "sender": "sender from source src",
         "receiver": "receiver to target destination dest dst",
         "delay": "delay delays latency owd onewaydelay",
         "rtt": "rtt roundtrip roundtriptime",
-        "arrival": "arrival arrivaltime receivedat receivetime recvtime rxtime",
+        "arrival": "arrival arrivaltime receivedat receivetime receivedtime recvtime rxtime timereceived trecv recvts",
         "lost": "lost loss islost dropped drop packetloss",
-        "delivered": "delivered received success ok",
+        "delivered": "delivered success ok",
         "fate": "fate status outcome result",
         "cause": "cause",
+    },
+    loose={
+        "time": "sent send tx time t ts timestamp datetime",
+        "delay": "meandelay avgdelay meanlatency avglatency onewaylatency",
+        "rtt": "meanrtt avgrtt rttmean rttavg averagertt medianrtt ping pingtime responsetime",
+        "received": "received recv receive rx",
+        "sequence": "icmpseq seq seqno seqnum sequence sequencenumber",
     },
     unit=_UNIT,
     example="delay_ms,lost or time,sender,receiver,delay",
 )
-_TIMES = ("time", "delay", "rtt", "arrival")
+_SOURCES = ("delay", "arrival", "rtt")
+_TIMES = ("time", *_SOURCES)
+_HALVED = "Each delay is half of the round-trip time."
+_UNIX_DIGITS = {10: "s", 13: "ms", 16: "us", 19: "ns"}
 _WITH_UNIT = re.compile(rf"(.*\d)\s*({_UNIT})", re.IGNORECASE)
-_LOST = {"lost", "loss", "dropped", "drop", "timeout", "timed out", "failed"}
-_DELIVERED = {"delivered", "received", "ok", "success", "in_flight"}
-_NO_DELAY = _LOST | {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "*"}
-_YES, _NO = {"1", "1.0", "true", "yes", "y", "x"}, {"0", "0.0", "false", "no", "n"}
+_LOST = {"lost", "loss", "dropped", "drop", "timeout", "timed out", "failed", "fail", "failure", "error", "unreachable"}
+_DELIVERED = {"delivered", "received", "ok", "success", "successful", "succeeded", "reply", "in_flight"}
+_NO_DELAY = _LOST | MISSING
+_MARKS = (
+    ("lost", _LOST | YES | {"x"}, _DELIVERED | NO, "1 or 0"),
+    ("delivered", _LOST | NO, _DELIVERED | YES | {"x"}, "1 or 0"),
+    ("fate", _LOST | {"false"}, _DELIVERED | {"true"}, "delivered or dropped"),
+)
+
+Entry = float | tuple[float, float]
+"""A delay in seconds (inf if lost), or a time and a delay."""
 
 
 @dataclass(frozen=True)
 class Trace:
-    links: dict[Link, list[float] | list[list[float]]]
-    """For each link, or None for all: delays in seconds (inf if lost), or [time, delay] in order of time."""
-    notes: tuple[str, ...] = ()
+    links: dict[Link, list[Entry]]
+    """For each link, or None for all. Entries with times are in order of time."""
+    needs_unit: bool
+    """Whether the file leaves the unit of its delays open."""
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
-def read_trace(path: Path) -> Trace:
+@dataclass(frozen=True, slots=True)
+class _Message:
+    time: float
+    delay: float
+    sequence: str = ""
+
+
+def read_trace(path: Path, unit: str | None = None) -> Trace:
+    """`unit` is network.unit: that of the delays, where the file names none."""
     text = read_text(path, LIMIT)
-    sheet = read_sheet(path, text.content, _VOCABULARY)
+    if is_ping(text.content):
+        pings = read_ping(text.content)
+        refuse(path, [] if pings.times else ["this output of ping shows no request; run it without -q"])
+        links: dict[Link, list[Entry]] = {None: [time / 2 for time in pings.times]}
+        needs_unit, notes, warnings = False, [_HALVED, *pings.notes], pings.warnings
+    else:
+        sheet = read_sheet(path, text.content, _VOCABULARY)
+        reader = _reader(path, sheet, unit)
+        links = _messages(path, sheet, reader)
+        needs_unit, notes, warnings = reader.needs_unit, sheet.notes, sheet.warnings
+    delays = [entry[1] if isinstance(entry, tuple) else entry for entries in links.values() for entry in entries]
+    read = f"{path.name} has {len(delays)} messages, of which {delays.count(math.inf)} lost"
+    if arrived := [delay for delay in delays if delay < math.inf]:
+        read += f"; delays run from {min(arrived):g} s to {max(arrived):g} s"
+    return Trace(
+        links, needs_unit, (*text.notes, f"{read}.", *notes), tuple(f"{path.name}: {warning}" for warning in warnings)
+    )
+
+
+def _reader(path: Path, sheet: Sheet, unit: str | None) -> "_Reader":
     earlier = len(sheet.faults)
+    _settle_columns(sheet)
     sheet.account_for_unknown(_VOCABULARY, unrelated=("host", "cost", "count"))
     _check_headings(sheet)
+    reader = _Reader(sheet, unit)
     if len(sheet.faults) > earlier:
         refuse(path, sheet.faults)  # Under wrong headings, every row would be faulted too.
-    reader = _Reader(sheet)
-    links: dict[Link, list[Any]] = {}
+    return reader
+
+
+def _messages(path: Path, sheet: Sheet, reader: "_Reader") -> dict[Link, list[Entry]]:
+    links: dict[Link, list[_Message]] = {}
     for line, cells in sheet.rows:
         if sheet.hopeless:
             break
@@ -79,62 +134,120 @@ def read_trace(path: Path) -> Trace:
         if cells.get("fate") == "in_flight" and reader.source not in cells:
             continue
         link, time = reader.link(line, cells), reader.time(line, cells)
-        delay = reader.delay(line, cells, time)
-        links.setdefault(link, []).append([time, delay] if "time" in sheet.columns else delay)
+        links.setdefault(link, []).append(_Message(time, reader.delay(line, cells, time), cells.get("sequence", "")))
     if not links and not sheet.faults:
         sheet.fault(sheet.heading_line, None, "there are headings but no messages; add a row for each message")
     refuse(path, sheet.faults)
-    delays = [entry for entries in links.values() for entry in entries]
-    if "time" in sheet.columns:
-        _order_by_time(links, sheet)
-        delays = [delay for _, delay in delays]
-    summary = f"Messages in the trace: {len(delays)}, of which {delays.count(math.inf)} lost"
-    if arrived := [delay for delay in delays if delay < math.inf]:
-        summary += f"; delays run from {min(arrived):g} s to {max(arrived):g} s"
-    if reader.source == "rtt":
-        sheet.notes.append("Each delay is half of the round-trip time.")
-    return Trace(links, (*text.notes, f"{summary}.", *sheet.notes, *reader.numerals.notes.values()))
+    sheet.notes += [_HALVED] * (reader.source == "rtt") + list(reader.numerals.notes.values())
+    if len(links) == 1:
+        links = {link: _with_missing(messages, sheet) for link, messages in links.items()}
+    if "time" not in sheet.columns:
+        return {link: [message.delay for message in messages] for link, messages in links.items()}
+    first = min(message.time for messages in links.values() for message in messages)
+    if first > EPOCH:
+        sheet.notes.append("The times are dates, so they are counted from the first message.")
+    return {
+        link: [
+            (round(message.time - first, 6) if first > EPOCH else message.time, message.delay)
+            for message in sorted(messages, key=lambda message: message.time)
+        ]
+        for link, messages in links.items()
+    }
+
+
+def _settle_columns(sheet: Sheet) -> None:
+    """Some headings have two meanings, which the cells or the other columns tell apart."""
+    columns = sheet.columns
+    if received := columns.pop("received", None):
+        flags = not received.unit and sheet.words(received) <= YES | NO | _LOST | _DELIVERED | {"x"}
+        columns.setdefault("delivered" if flags else "arrival", received)
+    from_ping = any(column.label in ("icmpseq", "ttl") for column in sheet.headings)
+    times = [column for column in sheet.headings if column.label == "time"]
+    if from_ping and times and not columns.keys() & _SOURCES:
+        columns["rtt"] = times[0]
+        del columns["time"]
+    for end, other in (("sender", "receiver"), ("receiver", "sender")):
+        if end in columns and other not in columns and len(sheet.words(columns[end])) == 1:
+            del columns[end]  # the one host that was measured
+
+
+def _with_missing(messages: list[_Message], sheet: Sheet) -> list[_Message]:
+    """A log of the messages that arrived shows a loss only as a gap in their numbers."""
+    if not all(message.sequence.isdecimal() and message.delay < math.inf for message in messages):
+        return messages
+    numbered = {int(message.sequence[:18]): message for message in messages}
+    numbers = sorted(numbered)
+    missing = numbers[-1] - numbers[0] + 1 - len(numbers)
+    if len(numbered) < len(messages) or not 0 < missing <= len(numbers) or 1 not in np.diff(numbers):
+        return messages
+    sheet.warnings.append(
+        f"{missing} numbers are missing under {quote(sheet.columns['sequence'].text)} and count as lost messages; "
+        "remove the column if they are not"
+    )
+    every = range(numbers[0], numbers[-1] + 1)
+    times = np.interp(every, numbers, [numbered[number].time for number in numbers]).tolist()
+    return [numbered.get(number, _Message(time, math.inf)) for number, time in zip(every, times, strict=True)]
 
 
 def _check_headings(sheet: Sheet) -> None:
     line, columns = sheet.heading_line, sheet.columns
-    if not columns.keys() & {"delay", "rtt", "arrival"}:
+    if not columns.keys() & _SOURCES:
         if not columns.keys() & {"lost", "delivered", "fate"}:
             sheet.fault(line, None, f"no column gives a delay or a loss; use headings such as {_VOCABULARY.example}")
-        for column in sheet.unknown:
+        for column in sheet.unused:
             if column.unit in _PER_SECOND or re.search("delay|latency|rtt|ping", column.label):
                 sheet.fault(line, None, f"the heading {quote(column.text)} is not known; write delay and its unit")
     if ("sender" in columns) != ("receiver" in columns):
         sheet.fault(line, None, "only one end of the links has a column; give both sender and receiver, or neither")
     if "arrival" in columns and not columns.keys() & {"time", "delay", "rtt"}:
         sheet.fault(line, "arrival", "an arrival gives no delay without the time of sending; add a column time")
-    units = {key: columns[key].unit for key in _TIMES if key in columns}
-    for key, unit in units.items():
-        if unit and unit not in _PER_SECOND and (key, unit) != ("time", "utc"):
+    for key in _TIMES:
+        if key in columns and (unit := columns[key].unit) not in ("", "utc", *_PER_SECOND):
             sheet.fault(line, key, f"the unit {quote(unit)} is not known; use s, ms, us or ns")
-        elif not unit and key != "time" and _PER_SECOND.get(units.get("time", ""), 1) != 1:
-            sheet.fault(line, key, f"the time is in {units['time']} but this has no unit; add one, as in {key} (ms)")
-
-
-def _order_by_time(links: dict[Link, list[Any]], sheet: Sheet) -> None:
-    for entries in links.values():
-        entries.sort(key=lambda entry: entry[0])
-    if (first := min(entries[0][0] for entries in links.values())) > EPOCH:
-        sheet.notes.append("The times are dates, so they are counted from the first message.")
-        for entries in links.values():
-            entries[:] = [[round(time - first, 6), delay] for time, delay in entries]
 
 
 class _Reader:
     """Reads the parts of a row. After a fault, which goes to the sheet, a part is NaN."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
-        self.source = next((key for key in ("delay", "arrival", "rtt") if key in sheet.columns), None)
+    def __init__(self, sheet: Sheet, unit: str | None) -> None:
+        self.sheet, self.needs_unit = sheet, False
+        self.source = next((key for key in _SOURCES if key in sheet.columns), None)
         if self.source == "arrival" and "time" not in sheet.columns:
             self.source = "rtt"
         cells = (cells[key] for _, cells in sheet.rows for key in _TIMES if key in cells)
         self.numerals = Numerals((_split_unit(cell)[0] for cell in cells), sheet.delimiter)
+        self.units = {key: self._unit(key, unit) for key in (self.source, "time") if key in sheet.columns and key}
+
+    def _unit(self, key: str, given: str | None) -> str:
+        """For the cells of a column that name no unit themselves."""
+        sheet, column = self.sheet, self.sheet.columns[key]
+        bare = next(
+            (cells[key] for _, cells in sheet.rows if cells.get(key, "")[-1:].isdigit() and is_number(cells[key])), None
+        )
+        if column.unit or bare is None or "cause" in sheet.columns:  # a run's own messages.csv is in seconds
+            return column.unit or "s"
+        if key in ("time", "arrival") and (digits := len(re.split(r"[.,]", bare)[0])) in _UNIX_DIGITS:
+            return _UNIX_DIGITS[digits]
+        if key == "time" and self.source != "arrival":
+            if given not in (None, "s"):
+                sheet.warnings.append(
+                    f"network.unit is that of the delays, and {quote(column.text)} is read in seconds; "
+                    f'head it "{column.text} (s)" or "{column.text} ({given})"'
+                )
+            return "s"
+        self.needs_unit = True
+        other = sheet.columns.get("time" if key == self.source else "arrival")
+        if not given and other and _PER_SECOND.get(other.unit, 1) != 1:
+            advice = f'head it "{column.text} ({other.unit})" or the like, or set network.unit'
+            sheet.fault(
+                sheet.heading_line, key, f"{quote(other.text)} is in {other.unit} but this has no unit; {advice}"
+            )
+        elif not given and key == self.source:
+            sheet.warnings.append(
+                f"{quote(column.text)} has no unit, so {bare} is read as seconds; "
+                'set network.unit to "s", "ms", "us" or "ns"'
+            )
+        return given or "s"
 
     def link(self, line: int, cells: dict[str, str]) -> Link:
         sender, receiver = plain_name(cells.get("sender", "")), plain_name(cells.get("receiver", ""))
@@ -190,17 +303,10 @@ class _Reader:
             if ":" in cell and key in ("time", "arrival"):
                 return _date(cell)
             number, unit = _split_unit(cell)
-            return self.numerals.read(number) / _PER_SECOND.get(unit or self.sheet.columns[key].unit, 1)
+            return self.numerals.read(number) / _PER_SECOND.get(unit or self.units[key], 1)
         except ValueError as error:
             self.sheet.fault(line, key, str(error))
             return math.nan
-
-
-_MARKS = (
-    ("lost", _LOST | _YES, _DELIVERED | _NO, "1 or 0"),
-    ("delivered", _LOST | _NO, _DELIVERED | _YES, "1 or 0"),
-    ("fate", _LOST, _DELIVERED, "delivered or dropped"),
-)
 
 
 def _split_unit(cell: str) -> tuple[str, str]:

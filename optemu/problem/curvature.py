@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agent.numerics.costs import Cost, Function, Quadratic
+from agent.numerics.data_costs import DataCost
 from optemu.problem.domain import spread
 
 _REFINEMENTS = 14
@@ -25,6 +26,8 @@ class Curvature:
 
 def estimate(cost: Cost, lows: ArrayLike, highs: ArrayLike) -> Curvature:
     """The extremes found in the box. They are attained values, so the true range may be wider."""
+    if isinstance(cost, DataCost):
+        return Curvature(*cost.curvature_range, "exact")
     if isinstance(cost, Quadratic):
         values = np.linalg.eigvalsh(np.atleast_2d(cost.curvature))
         noise = 8 * np.finfo(float).eps * np.abs(values).max()

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agent.numerics.data_costs import DataCost
 from optemu.errors import InputError
 from optemu.problem import dispatch, scalar, vector
 from optemu.problem.domain import as_value, confined
+from optemu.problem.fit import fit
 from optemu.problem.market import slack
 from optemu.problem.optimal_set import Distance
 from optemu.problem.problem import Problem
@@ -43,7 +45,11 @@ def solve(problem: Problem) -> Optimum:
         raise InputError(reason)
     start = np.clip(problem.start, problem.lower[:, None], problem.upper[:, None])
     costs = [confined(cost, x) for cost, x in zip(problem.costs, start, strict=True)]
-    if problem.kind == "consensus":
+    if data := tuple(cost for cost in costs if isinstance(cost, DataCost)):
+        if len(data) < len(costs):
+            raise InputError("the nodes of a problem from data keep their costs")
+        x, price, distance = np.tile(fit(data), (len(costs), 1)), None, None
+    elif problem.kind == "consensus":
         point, distance = (scalar if problem.dimension == 1 else vector).agree(costs, start)
         x, price = np.tile(point, (len(costs), 1)), None
     elif problem.dimension == 1:

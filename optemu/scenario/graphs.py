@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
 from agent.numerics.values import nanoseconds
 from optemu.errors import Findings, InputError
+from optemu.inputs.branches import unit_links
+from optemu.inputs.graph_file import GraphFile, read_graph
+from optemu.inputs.text import listed
 from optemu.scenario import schema
-from optemu.scenario.nodes import Names, Nodes
-from optemu.scenario.validation import shown
+from optemu.scenario.nodes import Names, Nodes, folded
+from optemu.scenario.validation import nearest, shown
 from topology import generators
 from topology.edges import parse_edge
 from topology.graph import Graph
@@ -26,7 +28,7 @@ Weighted = tuple[int, int, float]
 def directions(edge: schema.Edge, find: Names) -> list[Weighted]:
     """The (sender, receiver, weight) of each direction that a written edge stands for."""
     try:
-        named: Sequence[Any] = parse_edge(edge) if isinstance(edge, str) else [(*edge, 1.0)[:3]]
+        named = parse_edge(edge) if isinstance(edge, str) else [(edge[0], edge[1], (*edge[2:], 1.0)[0])]
         found = [(find(sender), find(receiver), weight) for sender, receiver, weight in named]
     except ValueError as error:
         raise InputError(f"in {shown(edge)}, {error}") from None
@@ -80,17 +82,60 @@ def _from_zero(graphs: list[list[schema.Edge]], names: Sequence[str]) -> list[li
     ]
 
 
-def _listed(topology: schema.Topology, find: Names, base: Path, findings: Findings) -> list[Graph]:
-    listed = _from_zero(topology.graphs or [], find.names)
-    graphs = [_graph(edges, find, f"topology.graphs[{k}]", findings) for k, edges in enumerate(listed, 1)]
+def _along_branches(file: GraphFile, nodes: Nodes, findings: Findings) -> Graph | None:
+    """The graph between the units, if the file links buses and each unit is on one of them."""
+    buses, ends = [folded(node.bus) for node in nodes.nodes if node.bus is not None], set(map(folded, file.nodes))
+    if not file.between_buses or len(buses) < len(nodes.names) or not ends.issuperset(buses):
+        return None
+    if buses == list(map(folded, nodes.names)) and len(ends) == len(buses):
+        return None
+    findings.notes.append("Each unit is linked to those on the nearest buses.")
+    return generators.undirected(len(buses), unit_links(buses, [(folded(a), folded(b)) for a, b, _ in file.links]))
+
+
+def _node_names(files: Sequence[GraphFile], find: Names, findings: Findings) -> list[dict[str, str]]:
+    """For each file, the scenario's name for each of its nodes. All files count their nodes from the same number."""
+    choices = [[file.nodes for file in files], [file.aliases or file.nodes for file in files]]
+    chosen = next((ids for ids in choices if all(name in find for names in ids for name in names)), None)
+    for ids in choices:
+        if not chosen and (
+            numbered := find.by_number({name for names in ids for name in names}, "topology.file", findings)
+        ):
+            chosen = [tuple(map(numbered.__getitem__, names)) for names in ids]
+    return [dict(zip(file.nodes, names, strict=True)) for file, names in zip(files, chosen or choices[0], strict=True)]
+
+
+def _from_files(paths: Sequence[Path], nodes: Nodes, findings: Findings) -> list[Graph]:
+    files, find, graphs = [read_graph(path) for path in paths], Names(nodes), []
+    for file in files:
+        findings.notes += file.notes
+        findings.warnings += file.warnings
+    if all(on_buses := [_along_branches(file, nodes, findings) for file in files]):
+        return list(filter(None, on_buses))
+    for path, file, names in zip(paths, files, _node_names(files, find, findings), strict=True):
+        if file.by_position:
+            if len(file.nodes) != len(find.names):
+                raise InputError(
+                    f"{path}: the matrix has {len(file.nodes)} rows; give one for each of {len(find.names)} nodes"
+                )
+            names = dict(zip(file.nodes, find.names, strict=True))
+        links = [(names[sender], names[receiver], weight) for sender, receiver, weight in file.links]
+        if unknown := [name for name in dict.fromkeys(end for link in links for end in link[:2]) if name not in find]:
+            raise InputError(f"{path}: there is no node {listed(unknown)}; {nearest(unknown[0], find.names)}")
+        graphs.append(_graph(links, find, f"topology.file: {path}", findings))
+    return graphs
+
+
+def _listed(topology: schema.Topology, nodes: Nodes, base: Path, findings: Findings) -> list[Graph]:
+    find = Names(nodes)
+    given = _from_zero(topology.graphs or [], find.names)
+    graphs = [_graph(edges, find, f"topology.graphs[{k}]", findings) for k, edges in enumerate(given, 1)]
     for position, matrix in enumerate(topology.adjacency or (), 1):
         with findings.under(f"topology.adjacency[{position}]"):
             graphs.append(_from_matrix(matrix, len(find.names)))
-    for name in [topology.file] if isinstance(topology.file, str) else topology.file or ():
-        from optemu.inputs.graph_file import read_graph
-
+    if files := [topology.file] if isinstance(topology.file, str) else topology.file:
         with findings.under("topology.file"):
-            graphs.append(_graph(read_graph(base / name), find, f"topology.file: {name}", findings))
+            graphs += _from_files([base / name for name in files], nodes, findings)
     return graphs
 
 
@@ -118,10 +163,10 @@ def _first_connected(draw: Callable[[int], Graph]) -> Graph:
 
 
 def read_schedule(
-    topology: schema.Topology, seed: int, roster: Nodes, base: Path, findings: Findings
+    topology: schema.Topology, seed: int, nodes: Nodes, base: Path, findings: Findings
 ) -> tuple[Schedule, schema.Topology]:
     """The schedule, and the table in a form that needs no other file. After a fault, a schedule with no links."""
-    size = len(roster.names)
+    size = len(nodes.names)
     with findings.under("topology"):
         given = [key for key in ("graphs", "adjacency", "file", "generate") if getattr(topology, key)]
         if len(given) > 1 or (not given and size > 1):
@@ -130,15 +175,15 @@ def read_schedule(
         unused = {"edges": "random", "degree": "random-balanced", "redraw": "random"}
         for key, owner in unused.items():
             if getattr(topology, key) and not (topology.generate or "").startswith(owner):
-                findings.notes.append(f'topology.{key} is not used: it belongs to generate = "{owner}".')
-        graphs = _listed(topology, Names(roster), base, findings)
+                findings.unused[f"topology.{key}"] = f'it belongs to generate = "{owner}"'
+        graphs = _listed(topology, nodes, base, findings)
         if topology.generate == "branches":
-            if roster.branches is None:
+            if nodes.branches is None:
                 raise InputError('generate = "branches" needs the grid of a problem.case')
-            graphs = [generators.undirected(size, roster.branches)]
+            graphs = [generators.undirected(size, nodes.branches)]
         if graphs or not topology.generate or topology.generate == "branches":
             graphs = graphs or [Graph.from_edges(size, ())]
-            texts = [[written(roster.names[a], roster.names[b], w) for a, b, w in graph.edges()] for graph in graphs]
+            texts = [[written(nodes.names[a], nodes.names[b], w) for a, b, w in graph.edges()] for graph in graphs]
             topology = schema.Topology(graphs=texts, dwell=topology.dwell, split=topology.split)
         elif topology.generate in generators.FAMILIES:
             graphs = [generators.FAMILIES[topology.generate](size)]

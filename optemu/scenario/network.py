@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace as changed
 from pathlib import Path
-from typing import Any
 
 from msgspec.structs import asdict, replace
 
@@ -16,6 +15,7 @@ from optemu.scenario.nodes import Names
 from topology.schedule import NEVER
 
 Pair = tuple[int, int]
+Entries = list[float | tuple[float, float]]
 
 
 def _delay(given: float | tuple[float, float] | schema.Distribution | None) -> Delay:
@@ -45,15 +45,17 @@ def _losses(faults: schema.Faults) -> tuple[float, Burst]:
     return 0.0, Burst(enter, 1 / burst, 1.0)
 
 
-def _replay(entries: Any) -> Replay | None:
-    if not entries:
+def _replay(entries: Entries | str | None) -> Replay | None:
+    """A file's name is left only after a fault."""
+    if not entries or isinstance(entries, str):
         return None
-    if not any(isinstance(entry, tuple) for entry in entries):
-        return Replay(tuple(entries))
-    if not all(isinstance(entry, tuple) for entry in entries):
+    delays = [entry for entry in entries if not isinstance(entry, tuple)]
+    timed = sorted((entry for entry in entries if isinstance(entry, tuple)), key=lambda entry: entry[0])
+    if delays and timed:
         raise InputError("a trace lists either delays or [time, delay] pairs, not both")
-    ordered = sorted(entries, key=lambda entry: entry[0])
-    return Replay(tuple(delay for _, delay in ordered), tuple(nanoseconds(time) for time, _ in ordered))
+    if delays:
+        return Replay(tuple(delays))
+    return Replay(tuple(delay for _, delay in timed), tuple(nanoseconds(time) for time, _ in timed))
 
 
 def _model(faults: schema.Faults, trace: Replay | None) -> LinkModel:
@@ -62,29 +64,36 @@ def _model(faults: schema.Faults, trace: Replay | None) -> LinkModel:
     return LinkModel(loss, burst, _delay(faults.delay), *rest)
 
 
-def _traces(name: str, base: Path, find: Names, findings: Findings) -> dict[Pair | None, list[Any]]:
+def _traces(path: Path, unit: str | None, find: Names, findings: Findings) -> dict[Pair | None, Entries]:
     from optemu.inputs.trace import read_trace
 
-    trace = read_trace(base / name)
+    trace = read_trace(path, unit)
     findings.notes += trace.notes
-    return {
-        link and (find(link[0]), find(link[1])): [tuple(row) if isinstance(row, list) else row for row in rows]
-        for link, rows in trace.links.items()
-    }
+    findings.warnings += trace.warnings
+    if unit and trace.needs_unit:
+        findings.unused.pop("network.unit", None)
+    numbered = find.by_number({end for link in trace.links for end in link or ()}, path.name, findings)
+    traces: dict[Pair | None, Entries] = {}
+    for link, entries in trace.links.items():
+        ends = [find(numbered.get(end, end)) for end in link or ()]
+        traces.setdefault((ends[0], ends[1]) if ends else None, []).extend(entries)
+    return traces
 
 
 def _inlined(table: schema.Network, base: Path, find: Names, findings: Findings) -> schema.Network:
     """The table with the rows of its trace files in place of their names."""
 
-    def entry(pair: Pair, link: schema.Link | None, rows: Any) -> schema.Link:
+    def entry(pair: Pair, link: schema.Link | None, rows: Entries) -> schema.Link:
         edge = written(find.names[pair[0]], find.names[pair[1]])
         return replace(link or schema.Link(edge=edge), edge=edge, trace=rows)
 
+    if table.unit:
+        findings.unused["network.unit"] = "no trace file has delays without a unit"
     links, common = [], table.trace
     if isinstance(table.trace, str):
         with findings.under("network.trace"):
             common = None
-            traces = _traces(table.trace, base, find, findings)
+            traces = _traces(base / table.trace, table.unit, find, findings)
             common = traces.get(None)
             links += [entry(pair, None, rows) for pair, rows in traces.items() if pair]
     for position, link in enumerate(table.link, 1):
@@ -95,11 +104,11 @@ def _inlined(table: schema.Network, base: Path, find: Names, findings: Findings)
             if not isinstance(link.trace, str):
                 links.append(link)
                 continue
-            traces = _traces(link.trace, base, find, findings)
+            traces = _traces(base / link.trace, table.unit, find, findings)
             if not all(pair in traces or None in traces for pair in pairs):
                 raise InputError(f"{link.trace} has no rows for this link")
             links += [entry(pair, link, traces.get(pair) or traces[None]) for pair in pairs]
-    return replace(table, trace=common, link=links, loss=table.loss or 0.0, delay=table.delay or 0.0)
+    return replace(table, unit=None, trace=common, link=links, loss=table.loss or 0.0, delay=table.delay or 0.0)
 
 
 def _outage(outage: schema.Outage, find: Names) -> Outage:

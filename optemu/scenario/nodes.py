@@ -1,16 +1,28 @@
-"""Who the nodes are: the scenario's own entries, a grid case, a unit table, or a random problem."""
+"""Who the nodes are: the scenario's own entries, a grid case, a unit table, data, or a random problem."""
 
+import dataclasses
+import re
 import unicodedata
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
+from msgspec.structs import replace
+
+from agent.numerics.costs import Quadratic
 from optemu.errors import Findings, InputError
+from optemu.problem.expression import parse_cost
 from optemu.scenario import schema
 from optemu.scenario.validation import Validator, nearest, shown
 from topology.generators import stream
 
 LONGEST_NAME = 200
+
+_KEYS_OF_SOURCES = {
+    "problem.table": ("columns", "cost"),
+    "problem.data": ("target", "model", "ridge", "nodes", "split", "scale", "checksum"),
+}
 
 
 @dataclass(frozen=True)
@@ -19,27 +31,47 @@ class Nodes:
     names: tuple[str, ...] = ()
     total: float | None = None  # if the source has one
     branches: tuple[tuple[int, int], ...] | None = None  # links between the units of a grid case
+    dimension: int | None = None  # if the source sets it
+    data: schema.Problem | None = None  # the [problem] table that gives these nodes their rows again
+
+
+def folded(name: str | int) -> str:
+    """A name in lower case. A spreadsheet or pandas may have written 1 as 1.0."""
+    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", str(name).strip().casefold())
 
 
 class Names:
     """Finds a node by its name, in any letter case if that is unambiguous. A case's units also go by position."""
 
-    def __init__(self, roster: Nodes) -> None:
-        self.names = roster.names
-        self.positions: dict[str, int] = {}
-        folded = [name.casefold() for name in roster.names]
-        if len(set(folded)) == len(folded):
-            self.positions = {name: position for position, name in enumerate(folded)}
-        if roster.branches is not None:
-            self.positions |= {str(position + 1): position for position in range(len(folded))}
-        self.positions |= {name: position for position, name in enumerate(roster.names)}
+    def __init__(self, nodes: Nodes) -> None:
+        self.names = nodes.names
+        self.positions = {folded(name): position for position, name in enumerate(self.names)}
+        if len(self.positions) < len(self.names):
+            self.positions = {}
+        if nodes.branches is not None:
+            self.positions |= {str(position + 1): position for position in range(len(self.names))}
+        self.positions |= {name: position for position, name in enumerate(self.names)}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.positions or folded(name) in self.positions
 
     def __call__(self, name: str | int) -> int:
         text = str(name).strip()
-        position = self.positions.get(text, self.positions.get(text.casefold()))
-        if position is None:
+        if text not in self:
             raise InputError(f"there is no node {shown(text)}; {nearest(text, self.names)}")
-        return position
+        return self.positions[text if text in self.positions else folded(text)]
+
+    def by_number(self, ids: Collection[str], source: str, findings: Findings) -> dict[str, str]:
+        """The node that each id of a file stands for, if the ids are not names but count the nodes from 0 or 1."""
+        found = {name: re.fullmatch("n?([0-9]{1,9})", folded(name)) for name in ids}
+        numbers = {name: int(number[1]) for name, number in found.items() if number}
+        if len(numbers) < len(found) or all(name in self for name in ids):
+            return {}
+        first, size = min(numbers.values()), len(self.names)
+        if max(numbers.values()) >= first + size or (first and set(numbers.values()) != set(range(1, size + 1))):
+            return {}
+        findings.notes.append(f"The nodes in {source} are counted from {first}: {first} is {shown(self.names[0])}.")
+        return {name: self.names[number - first] for name, number in numbers.items()}
 
 
 def _random(settings: schema.Settings, kind: str, size: int) -> Nodes:
@@ -47,14 +79,14 @@ def _random(settings: schema.Settings, kind: str, size: int) -> Nodes:
     draws = stream(settings.seed, "problem").uniform(size=(size, settings.problem.dimension, 3)).tolist()
     total = settings.problem.total if isinstance(settings.problem.total, float) else size / 20
     # From their lower limits, the steepest unit would first drag every price far down.
-    limited: dict[str, Any] = {"lower": -1.0, "upper": 1.0, "start": min(max(total / size, -1.0), 1.0)}
+    limited = schema.Node(lower=-1.0, upper=1.0, start=min(max(total / size, -1.0), 1.0))
     nodes = []
     for components in draws:
         terms = []
         for k, (a, b, c) in enumerate(components):
             x = f"x{k + 1}" if len(components) > 1 else "x"
             terms.append(f"({x} - {a!r})^2/{2 * (1 - b) if kind == 'limited' else 2 / (1 + b)!r} + {c!r}")
-        nodes.append(schema.Node(cost=" + ".join(terms), **(limited if kind == "limited" else {})))
+        nodes.append(replace(limited if kind == "limited" else schema.Node(), cost=" + ".join(terms)))
     return Nodes(tuple(nodes), total=None if kind == "consensus" else size / 20)
 
 
@@ -65,47 +97,90 @@ def _case(name: str, base: Path, findings: Findings) -> Nodes:
     case = read_case(name, base)
     findings.notes += case.notes
     nodes = [schema.Node(name=u.name, bus=u.bus, cost=u.cost, lower=u.lower, upper=u.upper) for u in case.units]
-    return Nodes(tuple(nodes), total=case.load, branches=tuple(unit_links(case)))
+    links = unit_links([unit.bus for unit in case.units], case.branches)
+    return Nodes(tuple(nodes), total=case.load, branches=tuple(links))
 
 
-def _table(name: str, base: Path, findings: Findings) -> Nodes:
+def _table(problem: schema.Problem, kind: str, base: Path, findings: Findings) -> Nodes:
     from optemu.inputs.table import read_table
+    from optemu.inputs.table_columns import KEYS
 
-    table, validator = read_table(base / name), Validator({})
+    if unknown := sorted((problem.columns or {}).keys() - set(KEYS)):
+        raise InputError(*(f"problem.columns.{key} is unknown; {nearest(key, KEYS)}" for key in unknown))
+    path, validator = base / (problem.table or ""), Validator({})
+    table = read_table(path, problem.columns, problem.cost, prices=kind != "consensus")
     findings.notes += table.notes
+    findings.warnings += table.warnings
     nodes = [validator.table(schema.Node, row, f"node[{k + 1}].") for k, row in enumerate(table.rows)]
     if validator.problems:
         raise InputError(*validator.problems)
+    # With no floor, the dearest linear unit would take in all that the others can make.
+    endless = list(_linear_without_lower(nodes)) if kind == "limited" else []
+    if endless and table.has_lower:
+        findings.warnings.append(
+            f"{path.name}: unit {endless[0] + 1} has a linear cost and an empty lower limit, so its output may be "
+            "negative; write 0, or -inf if that is meant"
+        )
+    elif endless:
+        findings.notes.append("A unit with a linear cost has the lower limit 0.")
+        for k in endless:
+            nodes[k] = replace(nodes[k], lower=0.0)
     return Nodes(tuple(nodes))
+
+
+def _linear_without_lower(nodes: list[schema.Node]) -> Iterator[int]:
+    for k, node in enumerate(nodes[: schema.MOST_NODES]):
+        if node.lower is None and (node.upper is None or node.upper >= 0):
+            with suppress(InputError):  # it is reported when the costs are read
+                if isinstance(cost := parse_cost(node.cost, 1), Quadratic) and not cost.curvature:
+                    yield k
+
+
+def _data(settings: schema.Settings, kind: str, base: Path, findings: Findings) -> Nodes:
+    from optemu.scenario.data import read_rows
+
+    if kind != "consensus":
+        raise InputError(f"data give a consensus problem, which {settings.algorithm.name} cannot take")
+    dealt = read_rows(settings.problem, settings.seed, base, findings)
+    nodes = [schema.Node(name=name, cost=cost) for name, cost in zip(dealt.names, dealt.costs, strict=True)]
+    return Nodes(tuple(nodes), dimension=dealt.costs[0].dimension, data=dealt.table)
 
 
 def read_nodes(settings: schema.Settings, kind: str, base: Path, findings: Findings) -> Nodes:
     """`kind` is consensus, allocation, or limited for an allocation with limits. Empty after a fault."""
     problem = settings.problem
-    sources = {"node": settings.node, "problem.case": problem.case, "problem.table": problem.table}
-    given = [key for key, value in (sources | {"problem.random": problem.random}).items() if value]
+    sources = {
+        "node": (settings.node, lambda: Nodes(tuple(settings.node))),
+        "problem.case": (problem.case, lambda: _case(problem.case or "", base, findings)),
+        "problem.table": (problem.table, lambda: _table(problem, kind, base, findings)),
+        "problem.data": (problem.data, lambda: _data(settings, kind, base, findings)),
+        "problem.random": (problem.random, lambda: _random(settings, kind, problem.random or 0)),
+    }
+    given = [key for key, (value, _) in sources.items() if value]
     if len(given) != 1:
-        found = f"found {' and '.join(given)}; keep one of them" if given else "there are none"
-        findings.fault("node", f"{found}: give [[node]] entries, problem.case, problem.table or problem.random")
+        fault = f"found {' and '.join(given)}; keep one of them" if given else "there are none"
+        findings.fault("node", f"{fault}: give [[node]] entries, or one of {', '.join(list(sources)[1:])}")
         return Nodes()
-    roster = Nodes(tuple(settings.node))
+    for source, keys in _KEYS_OF_SOURCES.items():
+        for key in keys:
+            if source != given[0] and getattr(problem, key) is not None:
+                findings.unused[f"problem.{key}"] = f"it belongs to {source}"
+    found = Nodes()
     with findings.under(given[0]):
-        if problem.case:
-            roster = _case(problem.case, base, findings)
-        elif problem.table:
-            roster = _table(problem.table, base, findings)
-        elif problem.random:
-            roster = _random(settings, kind, problem.random)
-    if len(roster.nodes) > schema.MOST_NODES:
-        findings.fault(given[0], f"found {len(roster.nodes)} nodes; the limit is {schema.MOST_NODES}")
+        found = sources[given[0]][1]()
+    if len(found.nodes) > schema.MOST_NODES:
+        findings.fault(given[0], f"found {len(found.nodes)} nodes; the limit is {schema.MOST_NODES}")
         return Nodes()
+    return dataclasses.replace(found, names=_names(found.nodes, findings))
+
+
+def _names(nodes: tuple[schema.Node, ...], findings: Findings) -> tuple[str, ...]:
     first: dict[str, int] = {}
-    names = [str(position if node.name is None else node.name).strip() for position, node in enumerate(roster.nodes, 1)]
+    names = [str(position if node.name is None else node.name).strip() for position, node in enumerate(nodes, 1)]
     for position, name in enumerate(names, 1):
+        key = f"node[{position}].name"
         if not 0 < len(name) <= LONGEST_NAME or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
-            findings.fault(
-                f"node[{position}].name", f"found {shown(name)}; use 1 to {LONGEST_NAME} printable characters"
-            )
+            findings.fault(key, f"found {shown(name)}; use 1 to {LONGEST_NAME} printable characters")
         elif first.setdefault(name, position) != position:
-            findings.fault(f"node[{position}].name", f"{shown(name)} is also the name of node {first[name]}")
-    return Nodes(roster.nodes, tuple(names), roster.total, roster.branches)
+            findings.fault(key, f"{shown(name)} is also the name of node {first[name]}")
+    return tuple(names)

@@ -51,7 +51,7 @@ def test_a_case_agrees_with_a_plain_parse_or_lacks_costs(file):
     grid = networkx.empty_graph(bus[:, 0].tolist())
     grid.add_edges_from(branch[branch[:, 10] > 0, :2].tolist() + dcline[dcline[:, 2] > 0, :2].tolist())
     graph = networkx.empty_graph(len(case.units))
-    graph.add_edges_from(unit_links(case))
+    graph.add_edges_from(unit_links([unit.bus for unit in case.units], case.branches))
     islands = [island for island in networkx.connected_components(grid) if island & set(gen[rows, 0].tolist())]
     assert networkx.number_connected_components(graph) == len(islands)
 

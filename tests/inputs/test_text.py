@@ -22,6 +22,16 @@ def test_a_code_page_is_a_guess_that_is_shown(save):
     assert "Windows-1252" in text.notes[0] and "Zürich" in text.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [("cp1251", "Москва Казань Самара"), ("gbk", "北京 上海 广州"), ("shift_jis", "東京 大阪 名古屋")],
+)
+def test_names_in_another_script_are_detected_and_shown(save, encoding, names):
+    content = "name,b\n" + "".join(f"{name},1\n" for name in names.split())
+    text = read_text(save(content.encode(encoding)))
+    assert text.content == content and names.split()[0] in text.notes[0]
+
+
 def test_one_legacy_byte_leaves_the_utf8_around_it_intact(save):
     assert read_text(save("Zürich ".encode() + "Genève".encode("cp1252"))).content == "Zürich Genève"
 

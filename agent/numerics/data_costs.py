@@ -1,0 +1,163 @@
+"""The cost of a linear model on a node's own rows of data."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from agent.numerics.costs import Cost
+from agent.numerics.values import Floats, Value
+
+_BLOCK = 4096  # rows that are weighted at a time, which bounds the copy
+_NEWTON_STEPS = 100
+
+
+class DataCost(Cost):
+    """weight·Σ loss(z, target) + ridge·‖x‖²/2, where z = features·x for each row."""
+
+    bends: tuple[float, float]
+    """The range of the loss's second derivative by z."""
+
+    def __init__(self, features: Floats, targets: Floats, weight: float, ridge: float) -> None:
+        self.features, self.targets, self.weight, self.ridge = features, targets, weight, ridge
+        self.dimension = features.shape[1]
+        self.wide = len(features) < self.dimension
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Floats, Floats, float, float]]:
+        return type(self), (self.features, self.targets, self.weight, self.ridge)
+
+    @abstractmethod
+    def _losses(self, z: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _slopes(self, z: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _bends(self, z: Floats) -> Floats: ...
+
+    def value(self, x: Floats) -> float:
+        return self.weight * float(self._losses(self.features @ x).sum()) + self.ridge * float(x @ x) / 2
+
+    def gradient(self, x: Floats) -> Floats:
+        return self.weight * (self._slopes(self.features @ x) @ self.features) + self.ridge * x
+
+    def hessian(self, x: Floats) -> Floats:
+        return self._hessian(self.features @ x, self.ridge)
+
+    def _hessian(self, z: Floats, diagonal: float) -> Floats:
+        roots, total = np.sqrt(self.weight * self._bends(z))[:, None], diagonal * np.eye(self.dimension)
+        for first in range(0, len(z), _BLOCK):
+            block = self.features[first : first + _BLOCK] * roots[first : first + _BLOCK]
+            total += block.T @ block
+        return total
+
+    @cached_property
+    def _gram(self) -> Floats:
+        """The smaller of A·Aᵀ and Aᵀ·A. Their eigenvalues above 0 are the same."""
+        return self.features @ self.features.T if self.wide else self.features.T @ self.features
+
+    @cached_property
+    def curvature_range(self) -> tuple[float, float]:
+        """The infimum and the supremum of the Hessian's eigenvalues over all x."""
+        values = np.linalg.eigvalsh(self._gram)
+        least = 0.0 if self.wide or values[0] <= 1e-13 * values[-1] else float(values[0])
+        low, high = self.bends
+        return self.ridge + self.weight * low * least, self.ridge + self.weight * high * float(values[-1])
+
+    def solve(self, x: Floats, direction: Floats, floor: float = 0.0) -> Floats:
+        return self._solve(self.features @ x, direction, self.ridge + floor)
+
+    def _solve(self, z: Floats, direction: Floats, diagonal: float) -> Floats:
+        try:
+            if not (self.wide and diagonal):
+                return np.linalg.solve(self._hessian(z, diagonal), direction).astype(float, copy=False)
+            # By Woodbury's identity, with an unknown for each row.
+            roots = np.sqrt(self.weight * self._bends(z))
+            inner = roots[:, None] * self._gram * roots + diagonal * np.eye(len(z))
+            by_row = roots * np.linalg.solve(inner, roots * (self.features @ direction))
+            return (direction - by_row @ self.features) / diagonal
+        except np.linalg.LinAlgError:
+            return direction * math.nan
+
+    def inverse(self, price: Floats, near: Floats, lower: Value = -math.inf, upper: Value = math.inf) -> Floats:
+        return self._root(price, self.ridge, near)
+
+    def prox(self, point: Floats, step: float, near: Floats | None = None) -> Floats:
+        return self._root(point / step, self.ridge + 1 / step, point if near is None else near)
+
+    def _root(self, pull: Floats, diagonal: float, x: Floats) -> Floats:
+        """Minimises the losses + diagonal·‖x‖²/2 − pull·x by Newton's method. NaN if it finds no minimum."""
+
+        def height(x: Floats, z: Floats) -> float:
+            return self.weight * self._losses(z).sum() + x @ (diagonal / 2 * x - pull)
+
+        last = math.inf
+        for _ in range(_NEWTON_STEPS):
+            z = self.features @ x
+            slope = self.weight * (self._slopes(z) @ self.features) + diagonal * x - pull
+            step = -self._solve(z, slope, diagonal)
+            moves = self.features @ step
+            size = float(np.abs(moves).max())
+            # A loss's curvature changes by a factor of e^size at most, so the next step would be size² or less.
+            if not size > 1e-7 or last <= size < 1e-4:
+                return x + step
+            share = 1.0
+            if size > 0.5:  # below that, the same bound makes a full step a descent
+                here, fall = height(x, z), slope @ step / 4
+                while share * size > 0.5 and not height(x + share * step, z + share * moves) <= here + share * fall:
+                    share /= 2
+            x, last = x + share * step, size
+        return x * math.nan
+
+
+class Logistic(DataCost):
+    """ln(1 + e^(−target·z)), for targets of ±1."""
+
+    bends = (0.0, 0.25)
+
+    def _losses(self, z: Floats) -> Floats:
+        return np.logaddexp(0.0, -self.targets * z)
+
+    def _slopes(self, z: Floats) -> Floats:
+        return -self.targets / (1 + np.exp(np.minimum(self.targets * z, 700.0)))
+
+    def _bends(self, z: Floats) -> Floats:
+        small = np.exp(-np.abs(z))
+        return small / (1 + small) ** 2
+
+
+class LeastSquares(DataCost):
+    """(z − target)²/2. With more rows than unknowns, a step's work does not depend on how many there are."""
+
+    bends = (1.0, 1.0)
+
+    def _losses(self, z: Floats) -> Floats:
+        return (z - self.targets) ** 2 / 2
+
+    def _slopes(self, z: Floats) -> Floats:
+        return z - self.targets
+
+    def _bends(self, z: Floats) -> Floats:
+        return np.ones(len(z))
+
+    @cached_property
+    def _moments(self) -> Floats:
+        return self.targets @ self.features
+
+    @cached_property
+    def _spectrum(self) -> tuple[Floats, Floats]:
+        return np.linalg.eigh(self._gram)
+
+    def gradient(self, x: Floats) -> Floats:
+        return super().gradient(x) if self.wide else self.weight * (self._gram @ x - self._moments) + self.ridge * x
+
+    def _root(self, pull: Floats, diagonal: float, x: Floats) -> Floats:
+        (values, axes), wanted = self._spectrum, pull + self.weight * self._moments
+        if not self.wide:
+            return axes @ (wanted @ axes / (self.weight * values + diagonal))
+        by_row = axes @ (self.features @ wanted @ axes / (values + diagonal / self.weight))
+        return (wanted - by_row @ self.features) / diagonal if diagonal else x * math.nan

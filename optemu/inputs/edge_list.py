@@ -1,0 +1,190 @@
+"""A graph as lines of text: arrows, columns with or without headings, or a grid's branch table."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from optemu.errors import InputError
+from optemu.inputs.edges import Edge, Edges
+from optemu.inputs.graph_matrix import read_matrix
+from optemu.inputs.headings import Vocabulary
+from optemu.inputs.numerals import Numerals
+from optemu.inputs.spreadsheet import (
+    IN_SERVICE,
+    NO,
+    OUT_OF_SERVICE,
+    YES,
+    Row,
+    Sheet,
+    find_sheet,
+    plain_name,
+    split_rows,
+)
+from optemu.inputs.text import MOST_FAULTS, listed, quote
+from topology.edges import parse_edge
+
+# A bus goes first: beside bus0, a column `source` says where the data came from.
+_FROM_BUS = "frombus fbus busfrom frombusid frombusnumber frombusname hvbus busa bus1"
+_TO_BUS = "tobus tbus busto tobusid tobusnumber tobusname lvbus busb bus2"
+_VOCABULARY = Vocabulary(
+    {"weight": "weight weights", "type": "type", "status": "status inservice"},
+    loose={
+        "sender": f"{_FROM_BUS} sender from fromnode fromnodeid nodefrom fromid source src sourceid node1 nodea u",
+        "receiver": f"{_TO_BUS} receiver to tonode tonodeid nodeto toid target destination dest dst targetid"
+        " node2 nodeb v",
+        "weight": "w",
+        "directed": "directed",
+        "status": "brstatus active online enabled closed",
+    },
+    unit=r"(?!)",
+    example="sender,receiver,weight",
+)
+_FROM_ZERO = replace(_VOCABULARY, loose={**_VOCABULARY.loose, "sender": "bus0 node0", "receiver": "bus1 node1"})
+_UNORDERED = ("node0", "node1", "nodea", "u")
+_IMPEDANCE = re.compile(r"(br)?[rx](pu|ohms?(perkm)?)?|(reactance|resistance|susceptance|impedance).*")
+_DIRECTED = dict.fromkeys((*YES, "directed"), True) | dict.fromkeys((*NO, "undirected"), False)
+# Our own and SNAP's, KONECT's, and Matrix Market's.
+_DECLARATION = re.compile(
+    r"^[#%][ \t]*((?:un)?directed)\b|\A\s*%[ \t]*(a?sym|bip)\b|\A\s*%+MatrixMarket.* (general|symmetric)",
+    re.IGNORECASE | re.MULTILINE,
+)
+_COMMENT = re.compile(r"^\s*(#(?!\d)|%|sep=.$).*|\s#(\s.*|$)")
+_ATTRIBUTES = re.compile(r"\{[^{}]*\}$")
+
+
+def read_edge_list(path: Path, content: str) -> Edges:
+    if content.count("\n") > _VOCABULARY.most_rows:
+        raise InputError(f"{path}: the limit is {_VOCABULARY.most_rows:,} lines, and there are more; give fewer edges")
+    found = _DECLARATION.search(content)
+    kind = found[found.lastindex or 0].lower() if found else ""
+    if kind == "bip" or re.match(r"\s*%+MatrixMarket +matrix +array", content):
+        raise InputError(f"{path}: a bipartite list or a dense Matrix Market file is not read; list the edges")
+    declared = kind in ("directed", "asym", "general") if kind else None
+    lines = [_COMMENT.sub("", line.strip(" "), count=1).strip(" ") for line in content.split("\n")]
+    filled = [line.strip() for line in lines if line.strip()][:100]
+    sheet = _with_headings(path, content)
+    if sheet and not _is_arrow(lines[sheet.heading_line - 1]):
+        return _table(sheet, declared)
+    if 2 * sum(map(_is_arrow, filled)) >= len(filled):
+        return _arrows(lines)
+    delimiter = _delimiter(filled)
+    plain = "\n".join(_ATTRIBUTES.sub(_weight_attribute, line.rstrip(" ")) for line in lines)
+    rows = [row for row in split_rows(path, plain, delimiter) if any(row[1])]
+    if kind in ("general", "symmetric"):
+        rows = rows[1:]  # the matrix's size
+    elif kind in ("sym", "asym"):
+        rows = [(line, cells[:3]) for line, cells in rows]  # the fourth is a time
+    elif not kind and (matrix := read_matrix(rows, delimiter)):
+        return matrix
+    return _without_headings(rows, delimiter, declared)
+
+
+def _is_arrow(line: str) -> bool:
+    """A lone dash does not count in a row of columns, where it is part of a name."""
+    return bool(re.search("[-−–—=]>|<-|--|[→←↔⟶⟵⟷⇒]", line) or re.fullmatch(r"[^,;\t–—]+[–—][^,;\t–—]+", line))
+
+
+def _arrows(lines: list[str]) -> Edges:
+    found = Edges("arrows")
+    for number, line in enumerate(map(str.strip, lines), 1):
+        if line and len(found.faults) <= MOST_FAULTS:
+            try:
+                links = parse_edge(line.rstrip(",;").strip('"'))
+                found.edges.append(Edge(f"line {number}", *links[0], directed=len(links) == 1))
+            except ValueError as error:
+                found.faults.append(f"line {number}: found {quote(line)}, but {error}")
+    return found
+
+
+def _with_headings(path: Path, content: str) -> Sheet | None:
+    # PyPSA's lines run from bus0 to bus1, and those of others from bus1 to bus2.
+    for vocabulary in (_VOCABULARY, _FROM_ZERO):
+        sheet = find_sheet(path, content, vocabulary, fewest=2)
+        keys = {column.key or column.label for column in sheet.headings} if sheet else set()
+        if sheet and {"sender", "receiver"} <= keys and "bus0" not in keys:
+            break
+    else:
+        return None
+    sheet.assign(vocabulary)
+    # In a grid's table, `type` is the kind of conductor.
+    if "type" in sheet.columns and sheet.words(column := sheet.columns.pop("type")) & {"directed", "undirected"}:
+        sheet.columns.setdefault("directed", column)
+    sheet.account_for_unknown(vocabulary, unrelated=("height", "state"))
+    return sheet
+
+
+def _table(sheet: Sheet, declared: bool | None) -> Edges:
+    sender = sheet.columns["sender"].label
+    grid = "bus" in sender or any(_IMPEDANCE.fullmatch(column.label) for column in sheet.unused)
+    flags = [column.text for column in sheet.unused if _are_flags(sheet.words(column), column.label)]
+    sheet.drop_out_of_service("edges")
+    directed = not (grid or sender in _UNORDERED) if declared is None else declared
+    found = _columns(sheet, directed)
+    if flags:
+        advice = "head a column `status` if 0, false or off in it leaves the edge out"
+        found.warnings.append(f"columns that may switch edges off are not used: {listed(flags)}; {advice}")
+    return replace(found, form="a branch table", between_buses=True) if grid else found
+
+
+def _are_flags(words: set[str], label: str) -> bool:
+    """Among a grid's numbers, many columns hold only 0 and 1, so those count by their heading."""
+    numbers = not any(map(str.isalpha, words))
+    named = re.search("stat|serv|out(age)?$|open|switch|avail|fail|connect|^(on|off|up|down|st)$", label)
+    return len(words) > 1 and words <= IN_SERVICE | OUT_OF_SERVICE and (bool(named) or not numbers)
+
+
+def _delimiter(filled: list[str]) -> str:
+    def parts(mark: str) -> bool:
+        return 2 * sum(mark in _ATTRIBUTES.sub("", line) for line in filled) > len(filled)
+
+    # In "a b 0,5" the comma is a decimal mark.
+    spaced = all(re.fullmatch(r"[^\s,]+\s+[^\s,]+(\s+\d+(,\d+)?)?", line) for line in filled if "," in line)
+    mark = next((mark for mark in ("\t", ";", "|", ",") if parts(mark) and not (mark == "," and spaced)), " ")
+    # KONECT parts the nodes by a space, and the weight by a tab.
+    return " " if mark == "\t" and all(re.fullmatch(r"[-+.e\d\s]+", line) and " " in line for line in filled) else mark
+
+
+def _without_headings(rows: list[Row], delimiter: str, declared: bool | None) -> Edges:
+    headings = [_VOCABULARY.heading(key, place) for place, key in enumerate(("sender", "receiver", "weight"))]
+    sheet = Sheet(delimiter, 0, headings, {column.text: column for column in headings})
+    if wide := next((row for row in rows if any(row[1][3:])), None):
+        advice = "give two nodes and a weight, a square matrix, or headings such as from,to"
+        sheet.fault(wide[0], None, f"{quote(delimiter.join(wide[1]))} has over three columns; {advice}")
+    else:
+        sheet.body = [(line, [*cells, "", ""]) for line, cells in rows]
+    found = _columns(sheet, bool(declared))
+    pairs = {(edge.sender, edge.receiver) for edge in found.edges if edge.sender != edge.receiver}
+    mutual = [edge for edge in found.edges if (edge.receiver, edge.sender) in pairs]
+    if declared is None and mutual and any((receiver, sender) not in pairs for sender, receiver in pairs):
+        found.faults.append(
+            f"{mutual[0].place}: this edge is listed in both directions and others in only one; "
+            'begin the file with "# directed" or "# undirected"'
+        )
+    return found
+
+
+def _weight_attribute(attributes: re.Match[str]) -> str:
+    """networkx ends each line with the edge's attributes, as in {'weight': 0.5}."""
+    weight = re.search(r"""['"]weight['"]:\s*(?:np\.\w+\()?([^,})]+)""", attributes[0])
+    return weight[1] if weight else ""
+
+
+def _columns(sheet: Sheet, directed: bool) -> Edges:
+    numerals = Numerals((cells.get("weight", "") for _, cells in sheet.rows), sheet.delimiter)
+    found = Edges("an edge list", notes=sheet.notes, faults=sheet.faults)
+    for line, cells in sheet.rows:
+        if sheet.hopeless:
+            break
+        if "sender" not in cells or "receiver" not in cells:
+            text = quote(" ".join(cells.values()))
+            sheet.fault(line, None, f'{text} does not name two nodes; write "a b", "a,b" or "a -> b"')
+        elif (kind := cells.get("directed", "").lower()) and kind not in _DIRECTED:
+            sheet.fault(line, "directed", f"found {quote(cells['directed'])}; write directed or undirected")
+        else:
+            try:
+                weight = numerals.read(cells.get("weight", "1"))
+                ends = plain_name(cells["sender"]), plain_name(cells["receiver"])
+                found.edges.append(Edge(f"line {line}", *ends, weight, _DIRECTED.get(kind, directed)))
+            except ValueError as error:
+                sheet.fault(line, "weight", str(error))
+    return found

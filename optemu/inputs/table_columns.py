@@ -1,0 +1,134 @@
+"""Which column of a unit table holds what, and which of the others may change the answer."""
+
+import re
+from collections.abc import Collection, Mapping
+
+from optemu.inputs.headings import Column, Vocabulary
+from optemu.inputs.numerals import is_number
+from optemu.inputs.spreadsheet import IN_SERVICE, NO, OUT_OF_SERVICE, YES, Sheet
+from optemu.inputs.text import listed
+
+
+def _limit(short: str, long: str) -> str:
+    sides = (short, f"{short}imum")
+    amounts = ("", "p", "power", "output", "gen", "generation", "activepower")
+    words = [word for side in sides for amount in amounts for word in (side + amount, amount + side)]
+    return " ".join([*words, f"pg{short} x{short} pi{short} p{short}i {long} {long}limit {long}bound"])
+
+
+VOCABULARY = Vocabulary(
+    {
+        "name": "name",
+        "cost": "cost costs costfunction costexpression expression objective costcurve costcurveequation costequation",
+        "a": "a ai costa",
+        "b": "b bi costb",
+        "c": "c ci costc",
+        "c2": "c2 quadratic quadraticcost marginalcostquadratic",
+        "c1": "c1 linear linearcost marginalcost",
+        "c0": "c0 constant const fixedcost noloadcost",
+        "lower": _limit("min", "lower") + " lb",
+        "upper": _limit("max", "upper") + " ub",
+        "demand": "demand load pd",
+        "start": "start initial x0 p0",
+        "surplus": "surplus",
+        "resource": "resource",
+        "status": "status inservice online",
+        "bus": "bus",
+    },
+    loose={
+        "name": "unitname generatorname genname nodename unit generator gen node plant plantname genuid uid"
+        " id unitid nodeid genid generatorid label",
+        "c2": "cp2eurpermw2 quadraticcoefficient costquadratic",
+        "c1": "cp1eurpermw linearcoefficient costlinear",
+        "c0": "cp0eur constantcost standbycost",
+        "price": "variablecost varcost incrementalcost energycost costpermwh costper srmc mc offerprice bidprice price",
+        "lower": "minload minimumload minstablelevel minstablegeneration mincapacity minimumcapacity",
+        "upper": "maxcapacity maximumcapacity",
+        "rating": "pnom capacity installedcapacity nameplatecapacity ratedpower ratedcapacity nominalpower rating",
+        "status": "active genstatus enabled",
+        "bus": "busid busno busnumber genbus busname",
+    },
+    unit=r"[kmg]wh?|p\.?u\.?|%|pct|(?:[$€£]|usd|eur|gbp)(?:/\S+|(?:_per)?_[kmg]wh)?",
+    example="name,a,b,c,lower,upper or name,cost,lower,upper",
+    most_rows=100_000,
+)
+KEYS = (*VOCABULARY.spellings, "rating")
+"""What `problem.columns` may name."""
+COST_KEYS = ("cost", "a", "b", "c", "c2", "c1", "c0", "price")
+
+_UNRELATED = re.compile(
+    # What only a schedule over time uses.
+    r"ramp|(up|down)time|^min(imum)?(up|down)|^m[ud]t$|start(?!$)|shutdown|^(hot|cold|ini)|hours$|^mtt[fr]|^for$|outagerate"
+    r"|maintweeks|lifetime|year|date$|capitalcost|capex|^inv(est|cost)|^pnom(min|max|opt|mod)$"
+    # What only a power flow uses.
+    r"|^q(g|set|c\d.*)?(min|max)?$|^(min|max)q|mvar|reactive|^v(g|m|set.*)?$|volt|kv$|mbase|basemva|^pc[12]$|^apf$"
+    r"|^mu[pq]m|inertia|damping|^(transformer|unit)x$|^slack|^control|^cq\d|^model$|^ncost$"
+    # Where and what the unit is.
+    r"|^(lat|latitude|lon|lng|longitude|x|y|area|zone|region|index|no|number|element|weight|unnamed0)$"
+    r"|(type|group|code|[^b]id)$|efficiency$|^emission(?!.*(cost|price))|sulfur|^(co2|so2|nox)(emissions?|intensity|rate)?$"
+)
+_SET_POINT = re.compile(r"pg?|mwinj|sn(mva)?")
+_LOOSENS_LIMITS = re.compile("extendable|committable")
+
+
+def choose_columns(sheet: Sheet, named: Mapping[str, str], has_formula: bool) -> None:
+    """`named` is `problem.columns`, in which an empty heading says that no column gives the key."""
+    for key, name in named.items():
+        try:
+            sheet.columns |= {key: sheet.called(name)} if name else {}
+        except LookupError as error:
+            sheet.fault(sheet.heading_line, None, f"problem.columns.{key}: {error}")
+    skipped = {*named, *(COST_KEYS if has_formula else ())}
+    sheet.assign(VOCABULARY, "name the right one in problem.columns", skipped)
+    if sheet.columns.keys() & {"cost", "b", "c1"}:
+        sheet.columns.pop("price", None)
+    if "resource" in sheet.columns and not any(map(is_number, sheet.words(sheet.columns["resource"]))):
+        sheet.columns.setdefault("name", sheet.columns.pop("resource"))
+
+
+def is_pypsa(sheet: Sheet) -> bool:
+    """PyPSA leaves out what has its default: 0 for the rating, the lower limit and the cost."""
+    return "rating" in sheet.columns and sheet.columns["rating"].label == "pnom"
+
+
+def refuse_misspellings(sheet: Sheet, used: Collection[Column], named: Collection[str]) -> None:
+    """Only a column that matters is worth stopping for."""
+    doubtful = [column for column in _doubtful(sheet, used) if VOCABULARY.resembled(column.label) not in named]
+    sheet.refuse_misspellings(VOCABULARY, {column.label for column in sheet.unused if column not in doubtful})
+
+
+def account_for_unused(sheet: Sheet, used: Collection[Column], named: Collection[str]) -> None:
+    """`used` are the columns of the cost's formula. A column passed over for one that was `named` is no surprise."""
+    doubtful = [column for column in _doubtful(sheet, used) if column.key not in named]
+    if others := [column.text for column in sheet.unused if column not in doubtful and column not in used]:
+        sheet.notes.append(f"Columns not used: {listed(others)}.")
+    if doubtful:
+        key = next((key for key in ("upper", "lower") if not _has_limit(sheet, key)), "status")
+        sheet.warnings.append(
+            f"columns that may change the answer are not used: {listed(column.text for column in doubtful)}; "
+            f'name a limit or a status in problem.columns, as in problem.columns.{key} = "HEADING", '
+            "and write a part of the cost into problem.cost"
+        )
+
+
+def _has_limit(sheet: Sheet, key: str) -> bool:
+    return key in sheet.columns or ("rating" in sheet.columns if key == "upper" else is_pypsa(sheet))
+
+
+def _doubtful(sheet: Sheet, used: Collection[Column]) -> list[Column]:
+    return [column for column in sheet.unused if column not in used and _may_matter(sheet, column)]
+
+
+def _may_matter(sheet: Sheet, column: Column) -> bool:
+    """No list of headings is complete, so a column of numbers or flags matters unless it is known not to."""
+    words = sheet.words(column)
+    if not words or column.key in ("name", "bus") or _UNRELATED.search(column.label):
+        return False
+    if _SET_POINT.fullmatch(column.label):
+        return not _has_limit(sheet, "upper")
+    if words <= NO:
+        return any(map(is_number, words)) and not _has_limit(sheet, "lower")
+    if words <= YES:
+        return bool(_LOOSENS_LIMITS.search(column.label)) or ("1" in words and not _has_limit(sheet, "upper"))
+    flags = words & OUT_OF_SERVICE and (words <= IN_SERVICE | OUT_OF_SERVICE or words & (OUT_OF_SERVICE - NO))
+    return bool(flags) or any(is_number(word) or re.search(r"\d[ *]*[xp]\b|\d ?(%|[kmg]w)$", word) for word in words)
