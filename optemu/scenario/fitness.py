@@ -87,7 +87,7 @@ def _warn_of_short_delays(model: Model, size: int, findings: Findings) -> None:
     for link in _links(model):
         measured = sorted(link.trace.delays) if link.trace else [0.0]
         delays = [link.delay.quantile(u) + measured[int(u * len(measured))] + size / link.bandwidth for u in _QUANTILES]
-        missing = [delay for delay in delays if round(wait * SECOND) < round(delay * SECOND) < period * SECOND]
+        missing = [delay for delay in delays if wait + 0.5 / SECOND < delay < period]
         short += missing if len(missing) > 1 else []
     if short:
         enough = min(float(f"{1.2 * max(short):.2g}"), 0.999 * period)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from agent.declarations import Declared
 from agent.laws.registry import starter_of
 from agent.numerics.values import SECOND
 from optemu.errors import Findings
@@ -20,6 +21,10 @@ _SWITCHES = {
 """For each table, the keys that decide which of its other keys are read."""
 
 
+def _keys(kind: type[Declared]) -> str:
+    return f"only {', '.join(kind.defaults)}" if kind.defaults else "no keys of its own"
+
+
 def _of_the_method(model: Model) -> Iterator[tuple[str, str]]:
     algorithm, table, law, policy = (
         model.settings.algorithm,
@@ -32,13 +37,13 @@ def _of_the_method(model: Model) -> Iterator[tuple[str, str]]:
         if key not in law.defaults and not (starter and key in starter.defaults):
             yield (
                 f"algorithm.{key}",
-                f"{law.name} reads {', '.join([*law.defaults, 'step'])}",
+                f"{law.name} has {_keys(law)}",
             )
     used = {*POLICY_KEYS[policy], *["floor"] * (policy == "central-event")}
     reason = f'the policy is "{table.policy}"'
     if model.trigger:
         used |= {"trigger", "min_gap", *model.trigger.defaults}
-        reason = f"the trigger {model.trigger.name} reads {', '.join([*model.trigger.defaults, 'min_gap'])}"
+        reason = f"the trigger {model.trigger.name} has {_keys(model.trigger)}"
     reasons = dict.fromkeys(POLICY_KEYS["rounds"], f"it is for round-based laws, and {law.name} is a flow")
     reasons["period"] = f'the policy is "{table.policy}"'
     if policy == "rounds":
