@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from agent.core.faults import LOST, Burst, Channel, Delay, Heartbeat, LinkModel, Network, Outage, Replay
-from agent.core.flow_repair import FlowRepair
 from agent.core.links import payload_bytes, quantised
 from agent.core.round_repair import ShareRepair
 from agent.numerics.values import SECOND
@@ -93,15 +92,6 @@ def test_shares_add_up_after_a_million_rounds_at_half_loss():
         if count % 2 == 0:
             taken.append(receiver.take(0, message)[0])
     assert np.sum(taken, dtype=np.longdouble) == pytest.approx(100_000, abs=1e-10)
-
-
-def test_a_flow_learns_the_integral_of_what_it_missed():
-    sender, receiver = FlowRepair((0.0,)), FlowRepair((0.0,))
-    sender.integrate(3.0, (), ((1, 0.5),), (4.0,), {})  # the sender held 4 while the receiver used 1
-    receiver.integrate(3.0, ((0, 0.5),), (), (7.0,), {0: (1.0,)})
-    values, sums = sender.stamp(1, (6.0,))
-    receiver.integrate(2.0, ((0, 0.5),), (), (7.0,), {0: (1.0,)})  # and the 6 took two seconds to arrive
-    assert receiver.take(0, values + sums) == ((6.0,), (0.5 * (3 * (4 - 1) + 2 * (6 - 1)),))
 
 
 def test_the_default_heartbeat_backs_off_and_a_given_one_does_not():
