@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from agent.core.changes import Upcoming, change
 from agent.core.spec import Spec
 from agent.laws.base import Law, Local
 from agent.numerics.costs import Cost, Quadratic
@@ -59,10 +60,33 @@ def _stacked_cost(costs: Sequence[Cost]) -> Cost:
     return Quadratic(stack([cost.curvature for cost in parabolas]), stack([cost.slope for cost in parabolas]), 0.0, 1)
 
 
-def stacked_law(specs: Sequence[Spec]) -> Law:
+def _stacked_local(locals_: Sequence[Local]) -> Local:
     names = [entry.name for entry in fields(Local) if entry.name != "cost"]
-    data = {name: stack([getattr(spec.local, name) for spec in specs]) for name in names}
-    return specs[0].law(Local(_stacked_cost([spec.local.cost for spec in specs]), **data), specs[0].gains)
+    data = {name: stack([getattr(local, name) for local in locals_]) for name in names}
+    return Local(_stacked_cost([local.cost for local in locals_]), **data)
+
+
+def stacked_law(specs: Sequence[Spec]) -> Law:
+    return specs[0].law(_stacked_local([spec.local for spec in specs]), specs[0].gains)
+
+
+class StackedChanges:
+    """Every node's upcoming changes. `due` is the time of the first, or NEVER."""
+
+    def __init__(self, specs: Sequence[Spec]) -> None:
+        self.locals = [spec.local for spec in specs]
+        self.nodes = [Upcoming(spec.changes, spec.local) for spec in specs]
+        self.due = min(node.due for node in self.nodes)
+
+    def apply(self, law: Law, state: State, time: int) -> State:
+        """The state after the changes up to `time`. Only the nodes concerned get new rows."""
+        concerned = np.array([node.due <= time for node in self.nodes])
+        for k in np.flatnonzero(concerned).tolist():
+            self.locals[k] = self.nodes[k].take(time)
+        self.due = min(node.due for node in self.nodes)
+        changed = change(law, _stacked_local(self.locals), tuple([part.copy() for part in state]), len(state))
+        pairs = zip(spread(changed, len(concerned)), state, strict=True)
+        return tuple([np.where(concerned[:, None], new, old) for new, old in pairs])
 
 
 def spread(values: Sequence[Value], size: int) -> State:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.core.changes import Upcoming
 from agent.core.hidden_state import HiddenState
 from agent.core.links import Frame, Mailbox, Outbox, Stamp
 from agent.core.returns import values_from
@@ -38,6 +39,7 @@ class Node(ABC):
         self.outbox = Outbox(spec, stamp)
         self.mailbox = Mailbox(spec.timing.duration)
         self.state = values_from(law, "start", law.start())
+        self.upcoming = Upcoming(spec.changes, spec.local)
         self.diverged = NEVER
         self.quiet = 0
         self._law = law

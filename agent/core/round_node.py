@@ -2,6 +2,7 @@
 
 import math
 
+from agent.core.changes import change
 from agent.core.exchange import Direct
 from agent.core.holding import Holding
 from agent.core.links import Frame
@@ -29,6 +30,8 @@ class RoundNode(Node):
 
     def send(self, time: int, links: Links) -> None:
         law, inbox = self.law, self.exchange.inbox
+        if self.upcoming.due <= time:
+            self._adopt(change(law, self.upcoming.take(time), self.state, self.length), time)
         inbox.ins, outs = links
         inbox.round += 1
         if outs is not self.outs:

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from agent.core.changes import Changes
 from agent.core.faults import Network
 from agent.declarations import Gains
 from agent.laws.base import Law, Local
@@ -53,3 +54,4 @@ class Spec:
     trigger: type[Trigger] | None = None
     trigger_gains: Gains = field(default_factory=dict)
     top: int = 0  # how many numbers a round's message carries; 0 for all
+    changes: Changes = field(default_factory=Changes)

@@ -4,7 +4,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from agent.laws.base import Law
 from agent.laws.surplus import Surplus
 from agent.numerics.values import State, Value
 
@@ -16,8 +15,7 @@ class Feasibility(Surplus):
     defaults: ClassVar = {"c": 0.5, "settle": None, "patience": None}
     allowed: ClassVar = {"c": "positive", "settle": "positive", "patience": "count"}
     tests_feasibility = True
-    starter = None
-    changed = Law.changed  # a test of one total cannot follow another
+    starter = when_slow = None
 
     def marginal(self, x: Value) -> Value:
         span = self.node.upper - self.node.lower

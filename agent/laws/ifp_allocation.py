@@ -2,6 +2,7 @@
 
 import math
 
+from agent.laws.base import Local
 from agent.laws.passivity import PassiveFlow
 from agent.numerics.values import State, Value, minimum
 
@@ -26,6 +27,10 @@ class IfpAllocation(PassiveFlow):
 
     def report(self, state: State) -> State:
         return state[0], self.cost.gradient(state[0]), state[1]
+
+    def changed(self, state: State, before: Local) -> State:
+        """The rate reads the demand and the cost afresh, and Σ γ stays 0."""
+        return state
 
     def _price_rate(self, state: State) -> Value:
         x, gamma = state

@@ -10,6 +10,7 @@ from agent.laws.gradient_tracking import GradientTracking
 from agent.laws.ifp_allocation import IfpAllocation
 from agent.laws.ifp_consensus import IfpConsensus
 from agent.laws.pi_consensus import PiConsensus
+from agent.laws.price_search import PriceSearch
 from agent.laws.push_diging import PushDiging
 from agent.laws.push_pull import PushPull
 from agent.laws.saddle_point import SaddlePoint
@@ -38,6 +39,7 @@ LAWS: tuple[type[Law], ...] = (
     Admm,
     PushPull,
     TrackingAdmm,
+    PriceSearch,
 )
 
 

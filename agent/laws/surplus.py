@@ -18,6 +18,7 @@ class Surplus(Rounds):
     ranges: ClassVar = {"c": (0.01, 0.99)}
     needs = ("curvature",)
     starter: ClassVar[str | None] = "feasibility"
+    when_slow: ClassVar[str | None] = "price-search"
     columns = ("x", "price", "surplus")
     shares = (1,)
     limits = vectorised = True

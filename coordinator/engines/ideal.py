@@ -13,7 +13,7 @@ from agent.numerics.values import BOUND, Ints, State, Value
 from coordinator.engine import Engine, Window
 from coordinator.engines.continuous import Continuous
 from coordinator.engines.inline import Inline
-from coordinator.stacked import disagreement, sample, spread, stacked_law, sum_at_receivers
+from coordinator.stacked import StackedChanges, disagreement, sample, spread, stacked_law, sum_at_receivers
 from coordinator.stage import ARRIVAL, BYTES, CAUSE, RECEIVER, SENDER, TIME, Batch, Failure, Stage, batch_times
 from coordinator.windows import run_windows
 from topology.graph import Graph
@@ -78,6 +78,7 @@ class Ideal(Engine):
         assert isinstance(law, Rounds)
         self.law, self.stage, self.size = law, stage, len(stage.specs)
         self.state = spread(law.start(), self.size)
+        self.changes = StackedChanges(stage.specs)
         self.quiet = 0
 
     def begin(self, window: Window) -> None:
@@ -97,6 +98,8 @@ class Ideal(Engine):
         diverged: tuple[int | None, int | None] = None, None
         for now, view in zip(range(window.start, window.until, timing.period), window.order, strict=True):
             inbox, end = inboxes[view], min(now + timing.period, timing.duration)
+            if self.changes.due <= now:
+                self.state = self.changes.apply(law, self.state, now)
             message = law.send(self.state, inbox.out_links)
             if not isinstance(message, tuple | list):
                 raise misreturned(f"{law.name}.send", message, "a tuple, since it is vectorised")

@@ -19,8 +19,10 @@ from agent.triggers.base import Trigger
 from coordinator.stage import Stage
 from optemu.errors import Findings
 from optemu.scenario import schema
+from optemu.scenario.changes import Planned
 from optemu.scenario.nodes import Nodes
 from optemu.scenario.operation import CENTRAL_FLOOR, number, read_timing, with_values
+from optemu.scenario.phases import Phases
 from optemu.scenario.units import Units
 from topology.graph import Graph
 from topology.schedule import Schedule
@@ -37,6 +39,7 @@ class Model:
     schedule: Schedule
     network: Network
     timing: Timing
+    changes: Planned = field(default_factory=Planned)
     chosen: Mapping[str, float] = field(default_factory=dict)  # the values found for "auto" and "distributed"
     designed: str | None = None  # the key whose value the nodes work out among themselves
     unused: tuple[str, ...] = ()  # the keys that were given and have no effect
@@ -82,6 +85,11 @@ class Model:
             raise misreturned(f"{trigger.name}.start", state, "a tuple of numbers")
         return tuple(names[k] if k < len(names) else f"trigger{k + 1}" for k in range(len(state)))
 
+    @property
+    def phases(self) -> Phases:
+        assert self.units.optimum is not None
+        return Phases(self.units.problem, self.units.optimum, self.changes.steps, self.timing)
+
     @cached_property
     def laws(self) -> tuple[Law, ...]:
         """An instance for each node, to ask questions of. The nodes make their own."""
@@ -106,6 +114,8 @@ class Model:
             Spec(index, self.law, gains, local, self.timing, self.network, self.trigger, trigger_gains, self.top)
             for index, local in enumerate(self.units.locals)
         ]
+        for index, changes in enumerate(self.changes.told):
+            specs[index] = replace(specs[index], changes=changes)
         kappa = number(self.settings.communication.kappa) if self.timing.policy == "central-event" else 0.0
         patience = gains["patience"] if self.law.tests_feasibility else 0
         window = patience or self.window

@@ -1,5 +1,6 @@
 """How the law is operated: its gains, its trigger and its timing."""
 
+import dataclasses
 from collections.abc import Mapping
 
 from msgspec.structs import replace
@@ -127,4 +128,6 @@ def read_timing(settings: schema.Settings, law: type[Law], values: int, findings
         findings.fault(
             "communication.wait", f"found {table.wait:g}; it must be shorter than a round, {period / SECOND:g} s"
         )
-    return Timing(policy, duration, record, period, step, min_gap, wait)
+    timing = Timing(policy, duration, record, period, step, min_gap, wait)
+    instants = {timing.acts(nanoseconds(change.at)) for change in settings.change}
+    return dataclasses.replace(timing, cuts=tuple(sorted(time for time in instants if 0 < time < duration)))

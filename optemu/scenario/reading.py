@@ -9,6 +9,7 @@ from agent.laws.base import Law
 from optemu.errors import Findings
 from optemu.inputs.arrivals import read_arrivals
 from optemu.scenario import design, schema
+from optemu.scenario.changes import plan_changes, stated_changes, with_line
 from optemu.scenario.graphs import read_schedule
 from optemu.scenario.model import Model
 from optemu.scenario.network import read_network
@@ -53,11 +54,13 @@ def _with_stand_ins(settings: schema.Settings, law: type[Law], keys: list[str]) 
 def read_draft(scenario: Scenario, findings: Findings) -> Draft:
     stated = read_settings(scenario, findings)
     settings, law, base = stated.settings, stated.law, scenario._base
+    findings.problems = [with_line(problem, scenario._change_lines) for problem in findings.problems]
     malformed, checked = tuple(problem.split(":")[0] for problem in findings.problems), len(findings.problems)
     check_operation(settings, law, stated.trigger, findings)
     nodes = _amended(
         read_nodes(settings, "limited" if law.limits else law.problem, base, findings), stated.units, findings
     )
+    settings, changes = stated_changes(settings, scenario._change_lines, nodes, base, findings)
     if nodes.nodes:
         problem, demand = read_problem(settings, law, nodes, findings)
         schedule, topology = read_schedule(settings.topology, settings.seed, nodes, base, findings)
@@ -87,6 +90,7 @@ def read_draft(scenario: Scenario, findings: Findings) -> Draft:
     units = read_units(settings, law, nodes, problem, demand, findings)
     units = placed(units, nodes.names, settings.seed, float(design.greatest_degrees(schedule, timing.duration).max()))
     trigger = stated.trigger if settings.communication.policy == "event" else None
-    return Draft(
-        Model(scenario._label, settings, law, trigger, nodes, units, schedule, network, timing), auto, designed
-    )
+    planned = plan_changes(changes, settings, law, nodes, units, timing, findings)
+    settings = replace(settings, change=list(planned.entries))
+    model = Model(scenario._label, settings, law, trigger, nodes, units, schedule, network, timing, planned)
+    return Draft(model.with_numbers({}), auto, designed)

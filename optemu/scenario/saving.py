@@ -70,6 +70,10 @@ def scenario_text(model: Model) -> str:
             regularize=model.units.added or model.settings.problem.regularize,
         ),
         node=[],
+        change=[
+            msgspec.structs.replace(change, cost=PYTHON_COST) if callable(change.cost) else change
+            for change in model.settings.change
+        ],
         plugins=[kind.name for kind in (model.law, model.trigger) if kind and replaces_built_in(kind)],
     )
     nodes = ["\n[[node]]\n" + tomli_w.dumps(_plain(_node(model, index))) for index in range(len(model.names))]

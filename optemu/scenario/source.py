@@ -45,6 +45,7 @@ class Scenario:
         self._label, self._base = "scenario", Path.cwd()
         self._tables: dict[str, Any] = self._plain(tables, "", 0)
         self._original = self._tables  # before any `set`
+        self._change_lines: tuple[int, ...] = ()  # where each [[change]] begins in the file
         self._handwritten = True  # unlike a bundled or stored one, which may hold spare keys
 
     def __repr__(self) -> str:
@@ -69,6 +70,8 @@ class Scenario:
             # A path that is typed outside the file may also be relative to where it is typed.
             if key.lower() in _PATH_KEYS and isinstance(value, str | os.PathLike) and os.path.isfile(value):
                 value = os.path.abspath(value)
+            if _key(key) == "change":
+                changed._change_lines = ()
             rivals = [rival for keys in _ALTERNATIVES if key.lower() in keys for rival in keys if value is not None]
             for rival in rivals:
                 if (found := _found(changed._tables, rival)) and not names_units(found):
@@ -186,8 +189,8 @@ def _find(source: str | os.PathLike[str]) -> Path:
     raise InputError(f"{source}: no such file, and no bundled scenario has that name; {nearest(name, bundled)}")
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    text = read_text(path, LARGEST_FILE).content.replace("\N{NO-BREAK SPACE}", " ")
+def _parse(path: Path, content: str) -> dict[str, Any]:
+    text = content.replace("\N{NO-BREAK SPACE}", " ")
     # A minus sign from a word processor, where a number begins.
     text = re.sub(r'(?m)^([^"\'#\n]*)', lambda found: re.sub("[−–](?=[0-9i])", "-", found[0]), text)
     text = re.sub(r"(?m)^(\s*\w+\s*=\s*)(True|False|TRUE|FALSE)\b", lambda found: found[1] + found[2].lower(), text)
@@ -216,5 +219,9 @@ def load(source: str | os.PathLike[str] | Scenario, plugins: Iterable[Plugin] = 
     scenario._label = path.stem if bundled else str(path)
     scenario._handwritten = not bundled and not (path.name == "scenario.toml" and any(path.parent.glob("*.json")))
     scenario._base = path.resolve().parent
-    scenario._original = scenario._tables = scenario._plain(_parse(path), "", 0)
+    content = read_text(path, LARGEST_FILE).content
+    scenario._original = scenario._tables = scenario._plain(_parse(path, content), "", 0)
+    lines = [k for k, line in enumerate(content.split("\n"), 1) if re.match(r"(?i)\s*\[\[\s*change\s*]]", line)]
+    if isinstance(changes := scenario._tables.get("change"), list) and len(changes) == len(lines):
+        scenario._change_lines = tuple(lines)
     return scenario

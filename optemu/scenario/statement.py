@@ -34,7 +34,7 @@ def vector(value: float | Sequence[float], length: int) -> Any:
     return np.broadcast_to(np.array(value, dtype=float), length)
 
 
-def _cost(node: schema.Node, dimension: int) -> Cost:
+def read_cost(node: schema.Node, dimension: int) -> Cost:
     if isinstance(node.cost, Cost):
         return node.cost
     if callable(node.cost) and (node.gradient is None or callable(node.gradient)):
@@ -131,7 +131,7 @@ def read_problem(settings: schema.Settings, law: type[Law], roster: Nodes, findi
         key = f"node[{position + 1}]"
         if node.cost is not None or not law.tests_feasibility:
             with findings.under(f"{key}.cost"):
-                costs[position] = _cost(node, dimension)
+                costs[position] = read_cost(node, dimension)
         if not (lower[position] <= upper[position] and lower[position] <= BOUND and upper[position] >= -BOUND):
             findings.fault(f"{key}.lower", f"no x lies from lower = {lower[position]:g} to upper = {upper[position]:g}")
             lower[position], upper[position] = -math.inf, math.inf

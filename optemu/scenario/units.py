@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
@@ -29,7 +29,9 @@ from optemu.scenario.statement import laws_that, vector
 class Units:
     problem: Problem  # as stated; under the feasibility law, that law's own problem
     working: Problem  # what the nodes solve: `problem`, with any added curvature
-    optimum: Optimum | None  # of `problem`; None if it is infeasible
+    optimum: (
+        Optimum | None
+    )  # of `problem`; if infeasible, None, or that of the nearest total if the law can tell
     infeasible: str | None  # why the stated problem is
     curvatures: tuple[Curvature, ...]  # of `problem`
     flat: tuple[int, ...]  # the units with added curvature
@@ -42,13 +44,14 @@ def own(row: Any) -> Value:
     return float(row[0]) if len(row) == 1 else np.array(row, dtype=float)
 
 
-def _curvatures(problem: Problem, nodes: Sequence[schema.Node], optimum: Optimum | None) -> tuple[Curvature, ...]:
+def _curvatures(problem: Problem, nodes: Mapping[int, schema.Node], optimum: Optimum | None) -> tuple[Curvature, ...]:
     """Estimates hold between a node's limits, or else on a box well beyond every start and the optimum."""
     points = problem.start if optimum is None else np.vstack([problem.start, optimum.x])
     margin = np.maximum(3.0, np.ptp(points, axis=0))
     lows, highs = points.min(axis=0) - margin, points.max(axis=0) + margin
     found = []
-    for node, cost, lower, upper in zip(nodes, problem.costs, problem.lower, problem.upper, strict=True):
+    for k, node in nodes.items():
+        cost, lower, upper = problem.costs[k], problem.lower[k], problem.upper[k]
         if node.curvature and node.region:
             found.append(Curvature(*node.curvature, "estimated", (tuple(node.region[0]), tuple(node.region[1]))))
             continue
@@ -156,6 +159,44 @@ def _regularize(problem: Problem, lows: Any, flat: Sequence[int], given: float |
     return min(choose_curvature(problem, flat, optimum), float(median(others)) if others.size else math.inf)
 
 
+def _nearest_feasible(problem: Problem) -> Problem:
+    if not infeasibility(problem):
+        return problem
+    least, most = (np.bincount(problem.resource, limits) for limits in (problem.lower, problem.upper))
+    return dataclasses.replace(problem, total=np.clip(problem.total, least, most))
+
+
+def changed_local(
+    settings: schema.Settings,
+    law: type[Law],
+    units: Units,
+    k: int,
+    problem: Problem,
+    optimum: Optimum,
+    findings: Findings,
+) -> Local:
+    """What node k is given once a change has left it with the cost and the limits that it has in `problem`."""
+    local, cost, added = units.locals[k], problem.costs[k], 0.0
+    _check_start(law, cost, own(optimum.x[k]))
+    (curvature,) = _curvatures(problem, {k: schema.Node()}, optimum)
+    if curvature.low <= 0 and problem.lower[k] < problem.upper[k] and law.limits and "curvature" in law.needs:
+        lows = np.array([other.low for other in units.curvatures])
+        added = units.added or _regularize(problem, lows, [k], settings.problem.regularize, optimum)
+        cost = regularized(problem, [k], added).costs[k]
+        findings.warnings.append(
+            f"a change leaves a unit without curvature, which {law.name} needs, so {added:g} is added "
+            "(problem.regularize); the optimum refers to the true costs"
+        )
+    return dataclasses.replace(
+        local,
+        cost=cost if law.limits else cost.rounded(),
+        lower=float(problem.lower[k]),
+        upper=float(problem.upper[k]),
+        least_curvature=max(curvature.low, 0.0) + added or (local.least_curvature if law.limits else 0.0),
+        greatest_curvature=curvature.high + added,
+    )
+
+
 def read_units(
     settings: schema.Settings, law: type[Law], roster: Nodes, problem: Problem, demand: Any, findings: Findings
 ) -> Units:
@@ -179,8 +220,8 @@ def read_units(
             _check_start(law, problem.costs[k], own(problem.start[k]))
     findings.raise_problems()
     with findings.under("problem"):
-        optimum = None if infeasible else solve(problem)
-    curvatures = _curvatures(problem, nodes, optimum)
+        optimum = solve(_nearest_feasible(problem)) if not infeasible or "infeasible" in law.columns else None
+    curvatures = _curvatures(problem, dict(enumerate(nodes)), optimum)
     lows = np.array([max(curvature.low, 0.0) for curvature in curvatures])
     curved = law.limits and "curvature" in law.needs
     flat = tuple(np.flatnonzero((lows == 0) & (problem.lower < problem.upper) & curved).tolist())

@@ -59,5 +59,5 @@ def resolve(scenario: Scenario, runnable: bool = True) -> Model:
         designed=next(iter(draft.designed), None),
         unused=tuple(findings.unused),
         notes=tuple(dict.fromkeys(findings.notes)),
-        warnings=tuple(findings.warnings),
+        warnings=tuple(dict.fromkeys(findings.warnings)),
     )
