@@ -63,7 +63,8 @@ def scenario_text(model: Model) -> str:
     total = problem.total.tolist()
     settings = msgspec.structs.replace(
         with_values(model.settings, values),
-        problem=schema.Problem(
+        problem=model.roster.data
+        or schema.Problem(
             kind=problem.kind,  # type: ignore[arg-type]
             dimension=problem.dimension,
             total=total[0] if len(total) == 1 else total,
@@ -76,5 +77,9 @@ def scenario_text(model: Model) -> str:
         ],
         plugins=[kind.name for kind in (model.law, model.trigger) if kind and replaces_built_in(kind)],
     )
+    if model.roster.data:  # the rows stay in their file, so only what was set beside them is stored
+        given = {node.name: _plain(msgspec.structs.replace(node, name=None, cost=None)) for node in model.roster.nodes}
+        amended = {name: keys for name, keys in given.items() if keys}
+        return tomli_w.dumps(_plain(settings) | ({"node": amended} if amended else {}))
     nodes = ["\n[[node]]\n" + tomli_w.dumps(_plain(_node(model, index))) for index in range(len(model.names))]
     return tomli_w.dumps(_plain(settings)) + "".join(nodes)

@@ -122,7 +122,7 @@ def _starts(start: Any, lower: Any, upper: Any, resource: Any, total: Any) -> An
 
 def read_problem(settings: schema.Settings, law: type[Law], roster: Nodes, findings: Findings) -> tuple[Problem, Any]:
     """The problem and the nodes' demands. They mean nothing if `findings` has gained a problem."""
-    dimension, nodes = settings.problem.dimension, roster.nodes
+    dimension, nodes = roster.dimension or settings.problem.dimension, roster.nodes
     _refuse_unusable(settings, law, roster, findings)
     costs: list[Cost] = [Quadratic(0.0, 0.0, 0.0, 1)] * len(nodes)
     lower = np.array([-math.inf if node.lower is None else node.lower for node in nodes])

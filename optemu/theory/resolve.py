@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from optemu.errors import Findings, InputError
+from optemu.problem.threads import one_thread
 from optemu.scenario import design
 from optemu.scenario.fitness import check_fitness
 from optemu.scenario.model import Model
@@ -32,7 +33,7 @@ def _stopping_rule(model: Model) -> dict[str, float]:
 def resolve(scenario: Scenario, runnable: bool = True) -> Model:
     """Raises InputError. Unless the model has to be `runnable`, an infeasible total is no error."""
     findings = Findings(scenario._label)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread():
         draft = read_draft(scenario, findings)
         model, chosen = draft.model, dict[str, float]()
         if runnable and model.units.optimum is None:
