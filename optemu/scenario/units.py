@@ -29,9 +29,7 @@ from optemu.scenario.statement import laws_that, vector
 class Units:
     problem: Problem  # as stated; under the feasibility law, that law's own problem
     working: Problem  # what the nodes solve: `problem`, with any added curvature
-    optimum: (
-        Optimum | None
-    )  # of `problem`; if infeasible, None, or that of the nearest total if the law can tell
+    optimum: Optimum | None  # if infeasible, None; or that of the nearest total, for a law that finds that out
     infeasible: str | None  # why the stated problem is
     curvatures: tuple[Curvature, ...]  # of `problem`
     flat: tuple[int, ...]  # the units with added curvature
