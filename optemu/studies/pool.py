@@ -14,11 +14,10 @@ from __future__ import annotations
 
 import pickle
 import queue
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, SupportsIndex, TypeVar
+from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar
 
 from agent.errors import describe
 from coordinator.shipping import pickled
@@ -38,14 +37,6 @@ class Failed:
     reason: str
 
 
-@dataclass(eq=False)
-class Task(Generic[Outcome]):
-    job: Callable[[], Outcome]
-    attempts: int = 0
-    done: bool = False
-    result: Outcome | Failed = Failed("it has not run")
-
-
 def _attempt(job: Callable[[], Outcome]) -> Outcome | Failed:
     try:
         return job()
@@ -56,6 +47,44 @@ def _attempt(job: Callable[[], Outcome]) -> Outcome | Failed:
 def _perform(parcel: bytes) -> bytes:
     answer = _attempt(lambda: pickled(pickle.loads(parcel)()))
     return answer if isinstance(answer, bytes) else pickled(answer)
+
+
+def _parcel(job: Callable[[], Outcome], workers: Workers) -> bytes:
+    try:
+        return pickled(job, workers.shipped)
+    except Exception as error:
+        raise InputError(f"the job cannot be sent to a worker ({describe(error)}); jobs=1 needs none") from None
+
+
+def _spread(jobs: Iterable[Callable[[], Outcome]], workers: Workers) -> Iterator[tuple[int, Outcome | Failed]]:
+    waiting = ((position, _parcel(job, workers), 1) for position, job in enumerate(jobs))
+    running: dict[Pending, tuple[int, bytes, int]] = {}  # the position, the parcel and which attempt it is
+    finished: queue.SimpleQueue[Pending] = queue.SimpleQueue()
+
+    def submit(position: int, parcel: bytes, attempt: int) -> None:
+        running[future := workers.submit(_perform, parcel)] = position, parcel, attempt
+        future.add_done_callback(finished.put)
+
+    def fill() -> None:
+        while len(running) < workers.capacity() and (entry := next(waiting, None)):
+            submit(*entry)
+
+    fill()
+    while running:
+        try:
+            position, parcel, attempt = running.pop(future := finished.get(timeout=1))
+            result = pickle.loads(workers.collect(future))
+        except queue.Empty:
+            workers.watch()
+            fill()
+            continue
+        except WorkerDied:
+            if attempt < _ATTEMPTS:
+                submit(position, parcel, attempt + 1)
+                continue
+            result = Failed("its worker process died each time it was tried: a crash, or too little memory")
+        fill()
+        yield position, result
 
 
 class Pool:
@@ -70,9 +99,6 @@ class Pool:
         self._workers: Workers | None = None
         if scheduler or jobs != 1:
             self._workers = DaskWorkers(scheduler, jobs) if scheduler else Cores(jobs)
-        self._waiting: deque[Task[Any]] = deque()
-        self._running: dict[Pending, Task[Any]] = {}
-        self._finished: queue.SimpleQueue[Pending] = queue.SimpleQueue()
 
     def __enter__(self) -> Pool:
         return self
@@ -81,18 +107,12 @@ class Pool:
         if self._workers:
             self._workers.close()
 
-    def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[tuple[int, Any]]:
-        """Each item's position and result. An item is taken from `items` only when a worker is about to be free."""
-        remaining, mine = enumerate(items), dict[Task[Outcome], int]()
-        while True:
-            while not self._waiting and (entry := next(remaining, None)):
-                mine[self.start(function, entry[1])] = entry[0]
-            if not mine and not self._waiting:
-                return
-            if not any(task.done for task in mine):
-                self._advance()
-            for task in [task for task in mine if task.done]:
-                yield mine.pop(task), task.result
+    def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[tuple[int, Outcome | Failed]]:
+        """Each item's position and result. An item is taken from `items` only when a worker is free."""
+        jobs = (partial(function, item) for item in items)
+        if self._workers is None:
+            return enumerate(_attempt(job) for job in jobs)
+        return _spread(jobs, self._workers)
 
     def gather(
         self,
@@ -107,54 +127,6 @@ class Pool:
             if progress:
                 progress(len(results) / len(listed))
         return [results[position] for position in range(len(listed))]
-
-    def start(self, function: Callable[[Item], Outcome], item: Item) -> Task[Outcome]:
-        """One job that goes on beside later calls of `map`, until `result` asks for it."""
-        self._waiting.append(task := Task(partial(function, item)))
-        self._dispatch()
-        return task
-
-    def result(self, task: Task[Outcome]) -> Outcome | Failed:
-        while not task.done:
-            self._advance()
-        return task.result
-
-    def _dispatch(self) -> None:
-        while self._workers and self._waiting and len(self._running) < self._workers.capacity():
-            task = self._waiting.popleft()
-            try:
-                parcel = pickled(task.job, self._workers.shipped)
-            except Exception as error:
-                raise InputError(f"the job cannot be sent to a worker ({describe(error)}); jobs=1 needs none") from None
-            future = self._workers.submit(_perform, parcel)
-            self._running[future] = task
-            future.add_done_callback(self._finished.put)
-
-    def _advance(self) -> None:
-        """Waits, a second at most, for one job to end."""
-        if not self._workers:
-            task = self._waiting.popleft()
-            task.result, task.done = _attempt(task.job), True
-            return
-        try:
-            future = self._finished.get(timeout=1)
-        except queue.Empty:
-            self._workers.watch()
-        else:
-            self._settle(self._workers, future)
-        self._dispatch()
-
-    def _settle(self, workers: Workers, future: Pending) -> None:
-        task = self._running.pop(future)
-        task.attempts += 1
-        try:
-            task.result = pickle.loads(workers.collect(future))
-        except WorkerDied:
-            if task.attempts < _ATTEMPTS:
-                self._waiting.appendleft(task)
-                return
-            task.result = Failed("its worker process died each time it was tried: a crash, or too little memory")
-        task.done = True
 
 
 def require_count(name: str, value: SupportsIndex, most: int = 1_000_000) -> None:

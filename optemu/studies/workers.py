@@ -18,7 +18,7 @@ import loky
 
 from coordinator.cluster_client import PATIENCE, Versions, connect, threads
 from coordinator.hosts import ONE_THREAD
-from coordinator.shipping import is_installed, own_modules  # noqa: F401
+from coordinator.shipping import own_modules
 from coordinator.stage import Failure
 from optemu.errors import RunError
 

@@ -10,6 +10,22 @@ import zmq
 import optemu
 from optemu.studies.pool import Pool
 
+PLUGIN = """
+import mixing_gains
+import optemu
+
+class Mixing(optemu.Rounds):
+    name = "mixing"
+
+    def start(self):
+        return (self.node.start,)
+
+    def send(self, state, out_links):
+        return state
+
+    def update(self, state, inbox):
+        return (state[0] - mixing_gains.gain() * inbox.disagreement(0),)
+"""
 ENDLESS = ("surplus", "--set", "run.duration=1e8", "--set", "run.record=100")
 
 
@@ -49,6 +65,30 @@ def test_nodes_on_dask_workers_get_our_modules_give_the_local_digest_and_end(clu
     context.term()
     run.process.kill()
     all_gone(families[0] + families[1])
+
+
+def test_a_file_beside_a_plugin_reaches_every_kind_of_process(cluster, tmp_path):
+    (tmp_path / "mixing_gains.py").write_text("def gain():\n    return 0.25\n")
+    (tmp_path / "mixing.py").write_text(PLUGIN)
+    scenario = optemu.Scenario(
+        plugins=[tmp_path / "mixing.py"],
+        algorithm={"name": "mixing"},
+        topology={"graphs": [["1 -- 2"]]},
+        run={"duration": 3},
+        node=[{"cost": "(x - 1)^2", "start": 1}, {"cost": "(x + 1)^2", "start": -1}],
+    )
+    errors = []
+    for scheduler in (None, cluster.address):
+        errors.append(optemu.run(scenario, scheduler=scheduler).summary["error"])
+        errors.append(optemu.sweep(scenario, {"seed": [1]}, jobs=2, scheduler=scheduler).rows[0]["error"])
+    assert errors == pytest.approx([0.5**3] * 4)
+
+
+def test_a_live_run_estimates_the_workers_clocks_and_replays_here(cluster):
+    live = optemu.run("surplus", engine="live", set={"run.duration": 10, "run.speed": 20}, scheduler=cluster.address)
+    # Both workers share this machine's clock.
+    assert [abs(clock["offset"]) <= clock["uncertainty"] for clock in live.summary["live"]["clocks"]] == [True] * 2
+    assert optemu.run(live.folder, engine="inline").digest == live.digest
 
 
 def test_a_lost_worker_ends_the_run_clearly(cluster, long_run, all_gone):

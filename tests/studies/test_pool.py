@@ -28,11 +28,10 @@ def test_errors_and_deaths_cost_only_their_own_jobs(tmp_path):
 def test_one_job_at_a_time_runs_in_this_process_and_takes_items_as_it_goes():
     taken = []
     with Pool(jobs=1) as pool:
-        beside = pool.start(lambda item: 1 / item, 0)
         results = pool.map(lambda item: (item, os.getpid()), (taken.append(k) or k for k in range(100)))
         assert next(results) == (0, (0, os.getpid()))
         assert len(taken) < 3
-        assert isinstance(pool.result(beside), Failed)
+        assert isinstance(pool.gather(lambda item: 1 / item, [0])[0], Failed)
 
 
 @pytest.mark.parametrize("jobs", [0, -1, 1.5, True])
