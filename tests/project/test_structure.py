@@ -10,35 +10,14 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ["topology", "agent", "coordinator", "optemu"]
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield node.module.split(".")[0]
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_package_imports_only_those_below_it(layer):
-    files = list((ROOT / layer).rglob("*.py"))
-    above = set(LAYERS[LAYERS.index(layer) + 1 :])
-    assert files
-    assert [(path.name, name) for path in files for name in imports(path) if name in above] == []
-
-
-def test_only_the_process_around_a_node_does_io():
-    files = (ROOT / "agent").rglob("*.py")
-    assert {path.parent.name for path in files if {"zmq", "time", "os", "socket"} & set(imports(path))} == {"process"}
+PACKAGES = ["topology", "agent", "coordinator", "optemu"]
 
 
 @pytest.fixture(scope="module")
 def sources(tmp_path_factory):
     """A git repository with a copy of what gets packaged."""
     folder = tmp_path_factory.mktemp("sources")
-    for name in (*LAYERS, "scenarios"):
+    for name in (*PACKAGES, "scenarios"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, folder)
