@@ -2,12 +2,12 @@
 
 import hashlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from agent.core.faults import LOST
 from agent.core.links import CAUSES, START, TRIGGER
+from agent.numerics.values import Floats, Ints
 from coordinator.stage import ARRIVAL, BYTES, CAUSE, RECEIVER, SENDER, TIME, no_messages
 from topology.schedule import NEVER
 
@@ -18,7 +18,7 @@ DELIVERED, DROPPED, IN_FLIGHT = range(3)
 class Ledger:
     """Takes messages in order of sending, and passes them on to `log` with their fates."""
 
-    def __init__(self, size: int, duration: int, log: Callable[[Any, Any], None] | None) -> None:
+    def __init__(self, size: int, duration: int, log: Callable[[Ints, Ints], None] | None) -> None:
         self.size, self.duration, self.log = size, duration, log
         self.sent = self.bytes = self.broadcasts = 0
         self.by_fate = np.zeros(len(FATES), dtype=np.int64)
@@ -31,7 +31,7 @@ class Ledger:
         self._unsettled = no_messages()
         self._message_hash, self._state_hash = hashlib.sha256(), hashlib.sha256()
 
-    def add(self, messages: Any, now: int) -> None:
+    def add(self, messages: Ints, now: int) -> None:
         """`messages` were sent before `now`, and no instant is split between two calls."""
         self._message_hash.update(np.ascontiguousarray(messages, dtype="<i8").tobytes())
         self.sent += len(messages)
@@ -47,7 +47,7 @@ class Ledger:
         self._settle(waiting[:first], self.duration)
         self._unsettled = waiting[first:]
 
-    def add_states(self, times: Any, states: Any) -> None:
+    def add_states(self, times: Ints, states: Floats) -> None:
         table = np.column_stack([times, states.reshape(len(times), -1) + 0.0])  # adding 0 turns −0 into 0
         self._state_hash.update(np.ascontiguousarray(table, dtype="<f8").tobytes())
 
@@ -59,7 +59,7 @@ class Ledger:
     def digest(self) -> str:
         return hashlib.sha256(self._state_hash.digest() + self._message_hash.digest()).hexdigest()
 
-    def _settle(self, messages: Any, end: int) -> None:
+    def _settle(self, messages: Ints, end: int) -> None:
         arrivals = messages[:, ARRIVAL]
         lost = (arrivals == LOST) & (messages[:, TIME] >= 0)  # the setup, at negative times, loses nothing
         fates = np.where(lost, DROPPED, np.where(arrivals < end, DELIVERED, IN_FLIGHT))
@@ -70,7 +70,7 @@ class Ledger:
         if self.log and len(messages):
             self.log(messages, fates)
 
-    def _time_events(self, events: Any) -> None:
+    def _time_events(self, events: Ints) -> None:
         for time, node in events[:, [TIME, SENDER]].tolist():
             if self._last_event[node] >= 0:
                 gap = time - int(self._last_event[node])
@@ -82,7 +82,7 @@ class Ledger:
             self._last_event[node] = time
 
 
-def _broadcasts(messages: Any) -> Any:
+def _broadcasts(messages: Ints) -> Ints:
     """The first message that each node sent at each instant."""
     fresh = np.ones(len(messages), dtype=bool)
     fresh[1:] = (messages[1:, TIME] != messages[:-1, TIME]) | (messages[1:, SENDER] != messages[:-1, SENDER])

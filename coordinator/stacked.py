@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,15 @@ from agent.core.changes import Upcoming, change
 from agent.core.spec import Spec
 from agent.laws.base import Law, Local
 from agent.numerics.costs import Cost, Quadratic
-from agent.numerics.values import State, Value
+from agent.numerics.values import Floats, State, Value
 from topology.graph import Graph
 
 
-def stack(values: Sequence[Value]) -> Any:
+def stack(values: Sequence[Value]) -> Floats:
     return np.array(values, dtype=float).reshape(len(values), -1)
 
 
-def rows(value: Any) -> list[Value]:
+def rows(value: Floats) -> list[Value]:
     """Each node's own value, as a node would hold it."""
     return value[:, 0].tolist() if value.shape[1] == 1 else list(value)
 
@@ -94,17 +93,17 @@ def spread(values: Sequence[Value], size: int) -> State:
     return tuple([value if np.ndim(value) == 2 else np.tile(value, (size, 1)).astype(float) for value in values])
 
 
-def sum_at_receivers(graph: Graph, terms: Any) -> Any:
+def sum_at_receivers(graph: Graph, terms: Floats) -> Floats:
     """Adds a term for each edge in the order of the senders, as a node does, so the rounding is the same."""
     sums = [np.bincount(graph.receivers, column, graph.size) for column in terms.T]
     return np.stack(sums, axis=1, dtype=float)
 
 
-def disagreement(graph: Graph, value: Any, weighted: bool = True) -> Any:
+def disagreement(graph: Graph, value: Floats, weighted: bool = True) -> Floats:
     gaps = value[graph.receivers] - value[graph.senders]
     return sum_at_receivers(graph, graph.weights[:, None] * gaps if weighted else gaps)
 
 
-def sample(law: Law, state: State) -> Any:
+def sample(law: Law, state: State) -> Floats:
     conserved = law.conserved(state)
     return np.hstack(spread([*law.report(state), *(() if conserved is None else (conserved,))], len(state[0])))

@@ -8,7 +8,9 @@ import importlib.util
 import os
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from optemu.version import VERSION
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from agent.laws.base import Flow, Inbox, Rounds

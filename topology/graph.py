@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Neighbours = tuple[tuple[int, float], ...]
 Links = tuple[Neighbours, Neighbours]
@@ -25,7 +24,7 @@ class Graph:
     weights: NDArray[np.float64]
 
     @staticmethod
-    def from_arrays(size: int, senders: Any, receivers: Any, weights: Any = 1.0) -> Graph:
+    def from_arrays(size: int, senders: ArrayLike, receivers: ArrayLike, weights: ArrayLike = 1.0) -> Graph:
         """Repeated edges add their weights."""
         codes = np.asarray(senders, dtype=np.int64) * size + np.asarray(receivers, dtype=np.int64)
         distinct, where = np.unique(codes, return_inverse=True)
@@ -44,13 +43,13 @@ class Graph:
         return list(zip(self.senders.tolist(), self.receivers.tolist(), self.weights.tolist(), strict=True))
 
     @cached_property
-    def in_degree(self) -> NDArray[Any]:
+    def in_degree(self) -> NDArray[np.float64]:
         """d_i = Σ_j a_ij."""
-        return np.bincount(self.receivers, self.weights, self.size)
+        return np.bincount(self.receivers, self.weights, self.size).astype(float)
 
     @cached_property
-    def out_degree(self) -> NDArray[Any]:
-        return np.bincount(self.senders, self.weights, self.size)
+    def out_degree(self) -> NDArray[np.float64]:
+        return np.bincount(self.senders, self.weights, self.size).astype(float)
 
     @cached_property
     def links(self) -> list[Links]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from agent.numerics.costs import ordered_sum
 from agent.numerics.values import RunningSum, State, Value
 
 
@@ -29,5 +30,5 @@ class ShareRepair:
 
     def balance(self) -> Value:
         """Of the first share, what this node has given less what it has taken. Over all nodes: what is on its way."""
-        given = sum(total.value for (_, part), total in self.given.items() if part == self.shares[0])
-        return given - sum(total for (_, part), total in self.taken.items() if part == self.shares[0])
+        given = ordered_sum(total.value for (_, part), total in self.given.items() if part == self.shares[0])
+        return given - ordered_sum(total for (_, part), total in self.taken.items() if part == self.shares[0])

@@ -1,7 +1,6 @@
 """What the nodes work out among themselves before the run's clock starts. Its links lose and delay nothing."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -62,7 +61,7 @@ def _feasibility(model: Model) -> Stage:
 
 def after_setup(model: Model, last: Batch) -> Stage:
     """The run itself, in which each node goes on from its own result."""
-    results: Any = last.samples[-1]
+    results = last.samples[-1]
     if model.designed:
         values = [design.inside(bound, model.designed, model.timing.step) for bound in results[:, 0].tolist()]
         stages = {value: model.with_numbers({model.designed: value}).stage() for value in set(values)}

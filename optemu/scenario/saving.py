@@ -26,7 +26,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _is_empty(value: Any) -> bool:
+def _is_empty(value: object) -> bool:
     return isinstance(value, list) and not value
 
 
@@ -53,7 +53,7 @@ def _node(model: Model, index: int) -> schema.Node:
 
 def scenario_text(model: Model) -> str:
     problem = model.units.problem
-    values: dict[str, Any] = {f"algorithm.{key}": value for key, value in model.gains.items()}
+    values = {f"algorithm.{key}": value for key, value in model.gains.items()}
     values |= {f"communication.{key}": value for key, value in model.trigger_gains.items()}
     values |= {"algorithm.name": model.law.name, "run.record": model.timing.record / SECOND}
     if model.timing.policy == "central-event":

@@ -60,7 +60,7 @@ class Scenario:
         """Whether `set` has given the key another value than the file did."""
         return _found(self._tables, key) != _found(self._original, key)
 
-    def set(self, changes: Mapping[str, Any]) -> Scenario:
+    def set(self, changes: Mapping[str, object]) -> Scenario:
         """A copy with new values for keys such as "network.loss" or "node.2.cost". None removes a key.
 
         A new source of nodes or of graphs takes the place of the old one.
@@ -144,7 +144,7 @@ def _found(holder: Any, key: str) -> Any:
     return None if parts else holder
 
 
-def _position(items: list[Any], part: str, key: str) -> int:
+def _position(items: list[object], part: str, key: str) -> int:
     """An entry of a list goes by its name, or else by its position from 1."""
     names = [str(item.get("name")) if isinstance(item, dict) else None for item in items]
     if part in names:

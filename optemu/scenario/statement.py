@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from agent.laws.base import Flow, Law
 from agent.laws.registry import LAWS
 from agent.numerics.costs import Cost, Function, Quadratic
-from agent.numerics.values import BOUND
+from agent.numerics.values import BOUND, Floats, Ints
 from optemu.errors import Findings, InputError
 from optemu.problem.expression import parse_cost
 from optemu.problem.problem import Problem
@@ -25,7 +24,7 @@ def laws_that(**wanted: object) -> str:
     return ", ".join(law.name for law in LAWS if all(getattr(law, key) == value for key, value in wanted.items()))
 
 
-def vector(value: float | Sequence[float], length: int) -> Any:
+def vector(value: float | Sequence[float], length: int) -> Floats:
     """A single number stands for every component."""
     if isinstance(value, Sequence) and len(value) != length:
         raise InputError(f"found {len(value)} numbers; expected {length}")
@@ -60,7 +59,7 @@ def _refuse_unusable(settings: schema.Settings, law: type[Law], roster: Nodes, f
         findings.fault("problem.dimension", f"{law.name} takes a scalar x; for vectors use {others}")
     if law.problem == "consensus" and problem.total is not None:
         findings.fault("problem.total", f"{law.name} cannot take a total; {laws_that(problem='allocation')} can")
-    unusable: dict[str, tuple[Any, str]] = {}  # for each key: its harmless value, and who can take another
+    unusable: dict[str, tuple[float, str]] = {}  # for each key: its harmless value, and who can take another
     if not law.limits:
         neutral = {"lower": -math.inf, "upper": math.inf, "resource": 1, "surplus": 0}
         unusable = {key: (value, laws_that(limits=True)) for key, value in neutral.items()}
@@ -75,7 +74,7 @@ def _refuse_unusable(settings: schema.Settings, law: type[Law], roster: Nodes, f
             findings.fault(f"node[{given[0]}].{key}", f"{law.name} cannot take {what}; these laws can: {others}")
 
 
-def _column(roster: Nodes, key: str, length: int, findings: Findings) -> Any:
+def _column(roster: Nodes, key: str, length: int, findings: Findings) -> Floats:
     """A row for each node, NaN where the key is absent."""
     table = np.full((len(roster.nodes), length), math.nan)
     for position, node in enumerate(roster.nodes):
@@ -85,7 +84,9 @@ def _column(roster: Nodes, key: str, length: int, findings: Findings) -> Any:
     return table
 
 
-def _shares(given: Any, roster: Nodes, resource: Any, dimension: int, findings: Findings) -> tuple[Any, Any]:
+def _shares(
+    given: float | list[float] | None, roster: Nodes, resource: Ints, dimension: int, findings: Findings
+) -> tuple[Floats, Floats]:
     """The totals, and each node's demand: nodes without one share equally what the others leave."""
     demand = _column(roster, "demand", dimension, findings)
     count = dimension if dimension > 1 else int(resource.max()) + 1
@@ -110,7 +111,7 @@ def _shares(given: Any, roster: Nodes, resource: Any, dimension: int, findings: 
     return total, demand
 
 
-def _starts(start: Any, lower: Any, upper: Any, resource: Any, total: Any) -> Any:
+def _starts(start: Floats, lower: Floats, upper: Floats, resource: Ints, total: Floats) -> Floats:
     """A unit starts at its lower limit. One without starts at 0, or lower if the surplus would be negative."""
     loose = np.isnan(start) & np.isinf(lower)
     start = np.where(np.isnan(start), np.where(loose, np.minimum(upper, 0.0), lower), start)
@@ -120,7 +121,9 @@ def _starts(start: Any, lower: Any, upper: Any, resource: Any, total: Any) -> An
     return start
 
 
-def read_problem(settings: schema.Settings, law: type[Law], roster: Nodes, findings: Findings) -> tuple[Problem, Any]:
+def read_problem(
+    settings: schema.Settings, law: type[Law], roster: Nodes, findings: Findings
+) -> tuple[Problem, Floats]:
     """The problem and the nodes' demands. They mean nothing if `findings` has gained a problem."""
     dimension, nodes = roster.dimension or settings.problem.dimension, roster.nodes
     _refuse_unusable(settings, law, roster, findings)

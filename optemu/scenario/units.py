@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from agent.errors import describe
 from agent.laws.base import Law, Local
 from agent.laws.registry import LAWS
 from agent.numerics.costs import Cost, Quadratic
-from agent.numerics.values import Value
+from agent.numerics.values import Floats, Value
 from optemu.errors import Findings, InputError
 from optemu.problem.curvature import Curvature, estimate
 from optemu.problem.optimum import Optimum, infeasibility, solve
@@ -37,7 +36,7 @@ class Units:
     locals: tuple[Local, ...]
 
 
-def own(row: Any) -> Value:
+def own(row: Floats) -> Value:
     """A row of a table as the value that a node computes with."""
     return float(row[0]) if len(row) == 1 else np.array(row, dtype=float)
 
@@ -63,7 +62,7 @@ def _curvatures(problem: Problem, nodes: Mapping[int, schema.Node], optimum: Opt
     return tuple(found)
 
 
-def _least_curvatures(lows: Any, problem: Problem) -> list[float]:
+def _least_curvatures(lows: Floats, problem: Problem) -> list[float]:
     """A unit with lower = upper needs some μ too. Its price could otherwise only fall, and would drag the rest down."""
     fixed = (problem.lower == problem.upper) & ~(lows > 0)
     return np.where(fixed, median(lows[~fixed]) if not fixed.all() else 1.0, lows).tolist()
@@ -108,7 +107,7 @@ def feasibility_locals(stated: Problem, relaxed: Problem) -> tuple[Local, ...]:
     )
 
 
-def _surpluses(problem: Problem, nodes: Sequence[schema.Node], signed: bool, findings: Findings) -> Any:
+def _surpluses(problem: Problem, nodes: Sequence[schema.Node], signed: bool, findings: Findings) -> Floats:
     """s(0): nodes without one share equally what the starts and the other surpluses leave."""
     units, x = np.eye(len(problem.total))[problem.resource], problem.start[:, 0]
     surplus, free = np.zeros_like(units), np.array([node.surplus is None for node in nodes])
@@ -145,7 +144,9 @@ def _check_start(law: type[Law], cost: Cost, start: Value) -> None:
         raise InputError(f"{law.name} needs curvature, and the cost has none at the start; {others} take linear units")
 
 
-def _regularize(problem: Problem, lows: Any, flat: Sequence[int], given: float | str, optimum: Optimum | None) -> float:
+def _regularize(
+    problem: Problem, lows: Floats, flat: Sequence[int], given: float | str, optimum: Optimum | None
+) -> float:
     if not flat or optimum is None:
         return 0.0
     if given == 0:
@@ -196,7 +197,7 @@ def changed_local(
 
 
 def read_units(
-    settings: schema.Settings, law: type[Law], roster: Nodes, problem: Problem, demand: Any, findings: Findings
+    settings: schema.Settings, law: type[Law], roster: Nodes, problem: Problem, demand: Floats, findings: Findings
 ) -> Units:
     nodes, infeasible, optimum = roster.nodes, infeasibility(problem), None
     replaced = law.tests_feasibility or settings.algorithm.start == "distributed"

@@ -42,12 +42,12 @@ def keys_of(table: type[msgspec.Struct]) -> dict[str, msgspec.structs.FieldInfo]
     return {entry.name: entry for entry in msgspec.structs.fields(table) if entry.name != "own"}
 
 
-def _options(kind: Any) -> tuple[Any, ...]:
+def _options(kind: object) -> tuple[Any, ...]:
     options = get_args(kind) if get_origin(kind) in (Union, types.UnionType) else (kind,)
     return tuple(option for option in options if option is not type(None))
 
 
-def _is_table(kind: Any) -> bool:
+def _is_table(kind: object) -> bool:
     return isinstance(kind, type) and get_origin(kind) is None and issubclass(kind, msgspec.Struct)
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 import optemu
+from agent.laws.registry import LAWS
+from agent.triggers.registry import TRIGGERS
 from optemu.scenario import schema
 from optemu.scenario.validation import keys_of
 
@@ -49,13 +51,31 @@ def documented(section):
     return {name for cell in first_cells for name in re.findall(r"`([\w-]+)`", cell)}
 
 
-@pytest.mark.parametrize("table", ["problem", "node", "algorithm", "communication", "topology", "network", "run"])
+@pytest.mark.parametrize(
+    "table", ["problem", "node", "change", "algorithm", "communication", "topology", "network", "run"]
+)
 def test_the_reference_has_exactly_the_schemas_keys(table):
     (section,) = [
         part for part in text_of("docs/scenario.md").split("\n## ") if part.strip("`[").startswith(f"{table}]")
     ]
     families = typing.get_args(schema.Generator) if table == "topology" else ()
-    assert documented(section) == {*keys_of(getattr(schema, table.title())), *families}
+    declared = [key for kind in {"algorithm": LAWS, "communication": TRIGGERS}.get(table, ()) for key in kind.defaults]
+    assert documented(section) == {*keys_of(getattr(schema, table.title())), *families, *declared}
+
+
+def test_the_table_of_laws_says_what_each_declares():
+    section = text_of("docs/algorithms.md").split("## Which law takes what")[1].split("\n## ")[0]
+    rows = {
+        cells[0].strip("`"): cells for cells in (row[2:-2].split(" | ") for row in re.findall(r"(?m)^\| `.*", section))
+    }
+    assert set(rows) == {law.name for law in LAWS}
+    for law in LAWS:
+        _, problem, graphs, _, faults = rows[law.name]
+        assert problem.startswith(law.problem) and ("limits" in problem) == law.limits
+        assert [need in graphs for need in ("balanced", "undirected")] == [
+            n in law.needs for n in ("balanced", "undirected")
+        ]
+        assert faults.startswith("repair") == law.repairable()
 
 
 def test_the_results_page_has_exactly_the_summarys_keys():

@@ -1,4 +1,3 @@
-import ast
 import json
 import os
 import shutil
