@@ -1,19 +1,16 @@
 """Event-triggered operation: a conservative discrete-event simulation that wakes only the nodes affected."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from heapq import heapify, heappop, heappush
 
 from agent.core.event_node import Need
-from agent.numerics.values import SECOND
+from agent.core.event_rate import EventRate
 from coordinator.central import CentralTrigger
 from coordinator.engine import NodeEngine
 from coordinator.stage import Batch, Ending, Stage
 from topology.graph import Links
 from topology.schedule import NEVER
-
-STORM = 1000
-"""The number of a node's events over which its rate is measured."""
 
 
 class Agenda:
@@ -21,12 +18,14 @@ class Agenda:
 
     def __init__(self) -> None:
         self.current: dict[int, tuple[int, int]] = {}
+        self.receivers: dict[int, Sequence[int]] = {}  # of the messages that a node will send when it fires
         self.heap: list[tuple[int, int, int]] = []
 
-    def update(self, wakes: dict[int, tuple[int, int]]) -> None:
-        for node, (time, need) in wakes.items():
-            self.current[node] = time, need
-            heappush(self.heap, (time, need, node))
+    def update(self, wakes: Mapping[int, tuple[int, int, Sequence[int]]]) -> None:
+        for node, (time, need, self.receivers[node]) in wakes.items():
+            if self.current.get(node) != (time, need):
+                self.current[node] = time, need
+                heappush(self.heap, (time, need, node))
         if len(self.heap) > 8 * len(self.current):  # forecasts that were overtaken would pile up
             self.heap = [(time, need, node) for node, (time, need) in self.current.items()]
             heapify(self.heap)
@@ -51,7 +50,7 @@ class EventLoop:
         self.links: list[Links | None] = [None] * engine.size
         self.switch = 0
         self.central = CentralTrigger(engine, stage) if stage.timing.policy == "central-event" else None
-        self.bursts = [(0, 0)] * engine.size  # for each node: events counted, and since when
+        self.rates = [EventRate(stage.max_rate) for _ in range(engine.size)]
         self.ending: Ending | None = None
 
     def batches(self) -> Iterator[Batch]:
@@ -74,12 +73,13 @@ class EventLoop:
         self._count(time, opening)
         if time == self.switch:
             opening |= self._switch(time)
-        self.engine.call("open", {node: (time, links) for node, links in opening.items()})
-        self._settle(time, [*opening, *self.agenda.take(time, Need.SETTLE)])
+        if opening:
+            self.engine.call("open", {node: (time, links) for node, links in opening.items()})
+        if waking := [*opening, *self.agenda.take(time, Need.SETTLE)]:
+            self._settle(time, waking)
         while firing := self._firing(time):
             self._count(time, firing)
-            self.engine.call("fire", dict.fromkeys(firing, (time,)))
-            self._settle(time, firing)
+            self._fire(time, firing)
         wake, need = self.agenda.first()
         if need == Need.STOP:
             self.ending = Ending("diverged", time)
@@ -101,13 +101,20 @@ class EventLoop:
             return list(range(self.engine.size)) if self.central.fires(time) else []
         return self.agenda.take(time, Need.FIRE)
 
+    def _fire(self, time: int, nodes: list[int]) -> None:
+        """In one round trip, unless some of them must hear each other before they can settle."""
+        receivers = [receiver for node in nodes for receiver in self.agenda.receivers[node]]
+        if self.central or not set(nodes).isdisjoint(receivers):
+            self.engine.call("fire", dict.fromkeys(nodes, (time,)))
+            self._settle(time, nodes)
+        else:
+            arguments = dict.fromkeys(nodes, (time, True)) | dict.fromkeys(receivers, (time, False))
+            self.agenda.update(self.engine.call("act", arguments, receivers))
+
     def _settle(self, time: int, nodes: list[int]) -> None:
-        self.agenda.update(self.engine.call("settle", dict.fromkeys([*nodes, *self.engine.owed], (time,))))
+        self.agenda.update(self.engine.call("act", dict.fromkeys([*nodes, *self.engine.owed], (time, False))))
 
     def _count(self, time: int, nodes: Iterable[int]) -> None:
         for node in nodes:
-            count, since = self.bursts[node]
-            self.bursts[node] = (count + 1, since) if count < STORM else (1, time)
-            if count == STORM and (time - since) * self.stage.max_rate < STORM * SECOND and not self.ending:
-                reason = f"it sent {STORM} times within {(time - since) / SECOND:.3g} s"
+            if (reason := self.rates[node].add(time)) and not self.ending:
                 self.ending = Ending("zeno", time, node, reason)

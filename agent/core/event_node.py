@@ -1,107 +1,207 @@
-"""The core of a node under an event policy. The coordinator calls `open` or `fire`, and then `settle`."""
+"""The core of a node under an event policy. The coordinator calls `open` or `fire`, and then `settle`.
 
-import math
+Its path depends on the instants at which its inputs change and on nothing else: not on how far it has looked ahead,
+nor on when it is woken, asked for its records, or handed a message that is due later.
+"""
+
 from array import array
+from collections.abc import Sequence
 from enum import IntEnum
 
+import numpy as np
+
+from agent.core.event_trigger import Attributes, Condition, Sample, numbers_from
 from agent.core.flow_node import FlowNode
-from agent.core.links import HEARTBEAT, LINK_UP, START, TRIGGER
+from agent.core.links import HEARTBEAT, LINK_UP, START, TRIGGER, quantised
+from agent.core.motion import Path, Sightings
+from agent.core.node import Report
 from agent.core.spec import Spec
 from agent.laws.base import Flow
 from agent.numerics.crossing import Sight
-from agent.numerics.values import SECOND, State, flatten, squared_distance
-from agent.triggers.base import Held
+from agent.numerics.values import SECOND, State, Vector
 from topology.graph import Links, Neighbours
 from topology.schedule import NEVER
+
+MOST_PIECES = 256
+"""That a node looks ahead at one go."""
 
 
 class Need(IntEnum):
     """Why a node wants to be woken, in the order in which one instant serves them."""
 
     STOP = 0  # it has diverged
-    OPEN = 1  # a heartbeat is due
+    OPEN = 1  # a heartbeat or a change is due
     SETTLE = 2  # a message arrives, or it has looked no further ahead
     FIRE = 3
 
 
 class EventNode(FlowNode):
     def __init__(self, spec: Spec, law: Flow) -> None:
+        self.per_link = bool(spec.trigger and spec.trigger.per_link)
+        self.samples: dict[int | None, Sample] = {}  # by receiver, or under None for all
+        self.conditions: list[Condition] = []  # for the samples in use
+        self.path: Path | None = None  # from `time` on; None from a change of input until the next `settle`
         super().__init__(spec, law)
-        step = spec.timing.step / SECOND or None
-        self.trigger = spec.trigger(law, spec.trigger_gains, step) if spec.trigger else None
         self.heartbeat = spec.network.heartbeat
-        self.sampled, self.samples = 0, 1
         self.carried: dict[int, int] = {}  # for each out-link, when the value that it last carried was sampled
         self.beats: dict[int, int] = {}  # for each out-link, when its heartbeat is due
-        self.forecast = (0, Need.SETTLE)
-        self.ends = NEVER  # when its path ceases to exist, unless an input changes first
+        self.pace = 0  # the mean span between its last few changes of input
+        self.scans: list[Sightings] = []  # for each condition, like `sighted`
+        self.sighted: list[tuple[int, Sight]] = []
 
     def open(self, time: int, links: Links | None) -> None:
-        """Apply a graph switch; send the start, link-up and heartbeat messages."""
+        """Apply a change and a graph switch; send the start, link-up and heartbeat messages."""
         self._move(time)
+        self._change()
         self.ins, self.outs = links or (self.ins, self.outs)
-        if time == 0:
-            self._resample()
-        fresh = tuple([link for link in self.outs if self.carried.get(link[0]) != self.sampled])
-        self._transmit(LINK_UP if time else START, fresh)
-        if self.heartbeat:
-            self._transmit(HEARTBEAT, tuple([link for link in self.outs if self.beats[link[0]] <= time]))
+        for key in self._keys():
+            if key not in self.samples:
+                output = self._output()
+                self.samples[key] = Sample(key, output, quantised(output, self.quantum), time, self.first_state)
+            sample, served = self.samples[key], self._served(key)
+            fresh = tuple([link for link in served if self.carried.get(link[0]) != sample.time])
+            self._transmit(LINK_UP if time else START, sample, fresh)
+            if self.heartbeat:
+                self._transmit(HEARTBEAT, sample, tuple([link for link in served if self.beats[link[0]] <= time]))
 
     def fire(self, time: int) -> None:
+        due = self._due()
         self._move(time)
-        self._resample()
-        self.sampled, self.samples = time, self.samples + 1
-        self._transmit(TRIGGER, self.outs)
+        for condition in due:
+            condition.sample.state = condition.fire(time)
+        for sample in [condition.sample for condition in due] if self.trigger else self.samples.values():
+            sample.output = self._output()
+            sample.held, sample.time, sample.count = quantised(sample.output, self.quantum), time, sample.count + 1
+            self._transmit(TRIGGER, sample, self._served(sample.receiver))
 
     def settle(self, time: int) -> tuple[int, int]:
         """Take the messages that are due. Returns when the node next needs waking, which may be now, and why."""
-        if min(self.forecast[0], self.mailbox.next_arrival()) <= time:
+        align = self.timing.align
+        if self.path is None or align(self.mailbox.next_arrival()) <= time:
             self._move(time)
             self._deliver()
-            if min(self.diverged, self.ends) <= time:
-                self.diverged = min(self.diverged, time)
+            if self.diverged <= time:
                 return time, Need.STOP
-            self.forecast = self._predict()
-        return min(self.forecast, self._next_duty())
+            self._set_out()
+        span, sight = self._look(time - self.time)
+        if sight is Sight.END and self.time + span <= time:
+            self._move(time)
+            self.diverged = min(self.diverged, time)
+            return time, Need.STOP
+        wake = self.time + span, Need.FIRE if sight is Sight.CROSSING else Need.SETTLE
+        duty = self.upcoming.due
+        if self.heartbeat:
+            duty = min([duty, *[self.beats[receiver] for receiver, _ in self.outs]])
+        if duty <= wake[0]:
+            wake = min(wake, (align(duty), Need.OPEN))
+        return min(wake, (align(self.mailbox.next_arrival()), Need.SETTLE)) if self.mailbox.pending else wake
+
+    def act(self, time: int, fires: bool) -> tuple[int, int, list[int]]:
+        """`fire` if told to, and `settle`. A node that will fire next also says to whom, so that they can wait."""
+        if fires:
+            self.fire(time)
+        wake, need = self.settle(time)
+        due = self._due() if need == Need.FIRE else ()
+        return wake, need, [receiver for condition in due for receiver, _ in self._served(condition.sample.receiver)]
 
     def probe(self, times: list[int]) -> bytes:
         """For the central trigger: the sample, then the outputs at `times` if no input changes before then."""
-        outputs = [self.law.output(state) for state in self._ahead([time - self.time for time in times])]
-        return array("d", flatten([value for output in (self.sample, *outputs) for value in output])).tobytes()
+        assert self.path
+        numbers = array("d", self.outputs.flatten(self.samples[None].output))
+        for y in self.path.preview([time - self.time for time in times]):
+            numbers.extend(self.motion.equations.output(y))
+        return numbers.tobytes()
 
-    def _transmit(self, cause: int, links: Neighbours) -> None:
-        self.outbox.send(self.time, cause, links, self.sample)
-        self.forecast = (self.time, Need.SETTLE)
+    def collect(self, time: int) -> Report:
+        for text in self.attributes.warnings() if self.attributes else ():
+            self.warn(text)
+        return super().collect(time)
+
+    def _build(self) -> None:
+        super()._build()
+        spec, step = self.spec, self.timing.step / SECOND or None
+        self.trigger = spec.trigger(self.law, spec.trigger_gains, step) if spec.trigger else None
+        self.attributes = Attributes(self.trigger) if self.trigger else None
+        self.first_state = numbers_from(self.trigger, "start", self.trigger.start()) if self.trigger else ()
+        self.stateful = bool(self.trigger and self.trigger.has_state() and self.first_state)
+        self.shown: State = ()  # the trigger's state in the vector last unpacked
+
+    def _keys(self) -> Sequence[int | None]:
+        return [receiver for receiver, _ in self.outs] if self.per_link else (None,)
+
+    def _served(self, key: int | None) -> Neighbours:
+        return self.outs if key is None else tuple([link for link in self.outs if link[0] == key])
+
+    def _held_for(self, neighbour: int) -> State:
+        return self.samples[neighbour if self.per_link else None].held
+
+    def _transmit(self, cause: int, sample: Sample, links: Neighbours) -> None:
+        self.outbox.send(self.time, cause, links, sample.output)
         for receiver, _ in links:
-            self.carried[receiver] = self.sampled
+            self.carried[receiver] = sample.time
             if self.heartbeat:
-                self.beats[receiver] = self.time + self.heartbeat.silence(self.time, self.sampled, self.samples)
+                self.beats[receiver] = self.time + self.heartbeat.silence(self.time, sample.time, sample.count)
 
-    def _next_duty(self) -> tuple[int, Need]:
-        beat = min([self.beats[receiver] for receiver, _ in self.outs], default=NEVER) if self.heartbeat else NEVER
-        align = self.timing.align
-        return min((align(beat), Need.OPEN), (align(self.mailbox.next_arrival()), Need.SETTLE))
+    def _set_out(self) -> None:
+        """The path from here, and a scan of it for each sample. Without any, it still looks out for divergence."""
+        start, samples = self.layout.flatten(self.state), [self.samples[key] for key in self._keys()]
+        self.conditions = conditions = []
+        for sample in samples if self.trigger else ():
+            place = slice(len(start), len(start) + len(sample.state)) if self.stateful else None
+            start = (*start, *sample.state) if place else start
+            held = sample.view(self.time, self.ins, self.heard)
+            conditions.append(Condition(self.trigger, self.motion.equations, sample, held, place))  # type: ignore[arg-type]
 
-    def _predict(self) -> tuple[int, Need]:
-        """Without a trigger of its own the node still looks ahead, to be woken when it diverges."""
-        degree = spread = 0.0
-        for sender, weight in self.ins:
-            if sender in self.heard:
-                degree += weight
-                spread += weight * squared_distance(self.held, self.heard[sender])
-        now, trigger = self.time / SECOND, self.trigger
-        held = Held(now, self.sampled / SECOND, self.held, degree, spread)
+        def trigger_rate(span: float, y: Vector) -> Vector:
+            return [rate for condition in conditions for rate in condition.rate(span, y)]
 
-        def gap(span: float, state: State) -> float:
-            if trigger is None:
-                return -1.0
-            held.time = now + span
-            threshold = min(max(trigger.threshold(held), 0.0), 1e200)
-            # Lengths, not their squares: the root finder then meets a nearly straight line.
-            return math.sqrt(squared_distance(self.law.output(state), self.sample)) - math.sqrt(threshold)
+        self.path = path = self.motion.path(start, self.drive, trigger_rate if self.stateful else None, self.pace)
+        rest = max(self.timing.min_gap, 1) - self.time
+        self.scans = [
+            self.motion.sightings(path, condition.gap, max(condition.sample.time + rest, 0)) for condition in conditions
+        ] or [self.motion.sightings(path, lambda *_: -1.0, NEVER)]
+        self.sighted = [next(scan) for scan in self.scans]
 
-        after = max(self.sampled + max(self.timing.min_gap, 1) - self.time, 0)
-        horizon = min(self._next_duty()[0], self.timing.duration) - self.time
-        span, sight = self.motion.crossing(self.state, self.drive, gap, after, horizon)
-        self.ends = self.time + span if sight is Sight.END else NEVER
-        return self.time + span, Need.FIRE if sight is Sight.CROSSING else Need.SETTLE
+    def _look(self, now: int) -> tuple[int, Sight]:
+        """The first thing in sight. What lies beyond the next change of input is wasted, so it looks about that far."""
+        sighted, first = self.sighted, min(self.sighted)
+        if first[1] is not Sight.NOTHING or 0 < now < first[0]:
+            return first
+        far, pieces = min(max(self.pace, 3 * now), self.timing.duration - self.time), 0
+        while first[1] is Sight.NOTHING and (first[0] <= now or (first[0] < far and pieces < MOST_PIECES)):
+            which, pieces = sighted.index(first), pieces + 1
+            sighted[which] = next(self.scans[which])
+            first = min(sighted)
+        return first
+
+    def _due(self) -> list[Condition]:
+        first = min(self.sighted)
+        return [
+            condition for condition, sighted in zip(self.conditions, self.sighted, strict=False) if sighted == first
+        ]
+
+    def _ahead(self, spans: Sequence[int]) -> list[Vector]:
+        if self.path is None:
+            return [self.layout.flatten(self.state)] * len(spans)
+        return [self.path.at(span) for span in spans]
+
+    def _unpack(self, y: Vector) -> State:
+        if self.stateful:
+            moving = {c.sample.receiver: y[c.place] for c in self.conditions if c.place} if self.path else {}
+            states = [moving.get(key, sample.state) for key, sample in self.samples.items()] or [self.first_state]
+            self.shown = tuple(states[0]) if len(states) == 1 else tuple(np.mean(states, axis=0).tolist())
+        return self.layout.unflatten(y)
+
+    def _record(self, state: State, trigger_state: State = ()) -> None:
+        super()._record(state, self.shown)
+
+    def _move(self, time: int) -> None:
+        """To where an input changes."""
+        if self.path and time > self.time:
+            y = self._reach(time)
+            for condition in self.conditions if self.stateful else ():
+                condition.sample.state = tuple(y[condition.place])  # type: ignore[index]
+            self.motion.leave(self.path)
+            self.pace += (time - self.time - self.pace) // 4
+            self._arrive(time, y)
+        self.path = None

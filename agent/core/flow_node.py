@@ -1,36 +1,41 @@
 """The core of a node whose law is a differential equation, and its periodic operation."""
 
+from collections.abc import Sequence
+
+from agent.core.changes import change
 from agent.core.flow_repair import FlowRepair
 from agent.core.links import SAMPLE, Frame, quantised
 from agent.core.motion import motion_of
 from agent.core.node import Node
+from agent.core.returns import values_from
 from agent.core.spec import Spec
 from agent.laws.base import Flow
-from agent.numerics.values import SECOND, State, plain
+from agent.numerics.values import SECOND, State, Vector, plain
 from topology.graph import Links, Neighbours
 from topology.schedule import NEVER
 
 
 class FlowNode(Node):
     def __init__(self, spec: Spec, law: Flow) -> None:
-        self.law = law
-        self.sample = plain(law.output(plain(law.start())))
-        self.repair = FlowRepair(self.sample) if spec.network.repair else None
+        self.spec, self.law = spec, law
+        self.repair = FlowRepair() if spec.network.repair else None
         super().__init__(spec, law, self.repair.stamp if self.repair else None)
-        self.motion = motion_of(law, self.state, spec.timing.step)
-        self.time = 0  # the instant that `state` belongs to
-        self.held = self.sample  # ŷ_i: the sample as the neighbours receive it
+        self._build()
+        self.time = 0  # when the inputs last changed, which is the instant that `state` belongs to
+        self.held: State = ()  # ŷ_i: the sample as the neighbours receive it
         self.ins: Neighbours = ()
         self.outs: Neighbours = ()
         self.heard: dict[int, State] = {}
         self.numbers: dict[int, int] = {}  # of the newest message from each sender
-        self.drive: State = ()
+        self.drive: Vector = ()
         self._peek(0)
 
     def send(self, time: int, links: Links) -> None:
+        self._change()
         self.ins, self.outs = links
-        self._resample()
-        self.outbox.send(time, SAMPLE, self.outs, self.sample)
+        sample = self._output()
+        self.held = quantised(sample, self.quantum)
+        self.outbox.send(time, SAMPLE, self.outs, sample)
 
     def step(self, time: int, frames: list[Frame]) -> None:
         end = min(time + self.timing.period, self.timing.duration)
@@ -38,18 +43,30 @@ class FlowNode(Node):
             self.mailbox.received += len(frames)
             for frame in frames:
                 self.heard[frame[0]] = frame[4]
-            self._disagree()
-            self._move(end)
-            return
-        for frame in frames:
-            self.mailbox.accept(frame)
+        else:
+            for frame in frames:
+                self.mailbox.accept(frame)
         while self.time < end:
+            self._change()
             self._deliver()
-            self._move(min(self.timing.align(self.mailbox.next_arrival()), end))
+            self._move(min(self.timing.align(min(self.mailbox.next_arrival(), self.upcoming.due)), end))
 
-    def _resample(self) -> None:
-        self.sample = plain(self.law.output(self.state))
-        self.held = quantised(self.sample, self.quantum)
+    def _change(self) -> None:
+        if self.upcoming.due <= self.time:
+            self._adopt(change(self.law, self.upcoming.take(self.time), self.state, len(self.state)), self.time)
+            self._build()
+
+    def _build(self) -> None:
+        """Whatever depends on the node's cost and demand."""
+        stateful = self.spec.trigger is not None and self.spec.trigger.has_state()
+        self.motion = motion_of(self.law, self.state, self.timing.step, stateful)
+        self.layout, self.outputs = self.motion.equations.layout, self.motion.equations.outputs
+
+    def _output(self) -> State:
+        return self.outputs.unflatten(self.motion.equations.output(self.layout.flatten(self.state)))
+
+    def _held_for(self, neighbour: int) -> State:
+        return self.held
 
     def _deliver(self) -> None:
         for _, sender, number, _, _, payload in self.mailbox.due(self.time):
@@ -57,37 +74,49 @@ class FlowNode(Node):
                 self.numbers[sender] = number
                 if self.repair:
                     payload, missed = self.repair.take(sender, payload)
-                    self._adopt(plain(self.law.repaired(self.state, missed)), self.time)
+                    state = self.law.repaired(plain(self.state), missed)
+                    self._adopt(values_from(self.law, "repaired", state, len(self.state)), self.time)
                 self.heard[sender] = payload
         self._disagree()
 
     def _disagree(self) -> None:
-        """g_i for each output. A link counts as down until it has delivered."""
-        drive, heard = [], self.heard
-        for part, own in enumerate(self.held):
-            total = own - own
-            for sender, weight in self.ins:
-                if sender in heard:
-                    total = total + weight * (own - heard[sender][part])
-            drive.append(total)
-        self.drive = tuple(drive)
+        """g_i for each number of the output. A link counts as down until it has delivered."""
+        drive, heard, flatten = [0.0] * self.outputs.size, self.heard, self.outputs.flatten
+        for sender, weight in self.ins:
+            if sender in heard:
+                theirs = flatten(heard[sender])
+                for position, own in enumerate(flatten(self._held_for(sender))):
+                    drive[position] += weight * (own - theirs[position])
+        self.drive = drive
 
-    def _ahead(self, spans: list[int]) -> list[State]:
+    def _ahead(self, spans: Sequence[int]) -> list[Vector]:
+        start = self.layout.flatten(self.state)
         if self.diverged != NEVER or not spans[-1]:
-            return [self.state] * len(spans)
-        return self.motion.states(self.state, self.drive, spans)
+            return [start] * len(spans)
+        return self.motion.states(start, self.drive, spans)
+
+    def _reach(self, time: int) -> Vector:
+        """Record up to `time`, and give the vector then."""
+        if self._mark > time:
+            return self._ahead((time - self.time,))[0]
+        *recorded, y = self._ahead([mark - self.time for mark in (*self._marks(time), time)])
+        for past in recorded:
+            self._record(self._unpack(past))
+        return y
+
+    def _unpack(self, y: Vector) -> State:
+        """The state to record."""
+        return self.layout.unflatten(y)
 
     def _peek(self, time: int) -> State:
-        if self._mark > time:
-            return self._ahead([time - self.time])[0]
-        *recorded, state = self._ahead([mark - self.time for mark in (*self._marks(time), time)])
-        for past in recorded:
-            self._record(past)
-        return state
+        return self._unpack(self._reach(time))
 
     def _move(self, time: int) -> None:
         if time > self.time:
-            self._adopt(self._peek(time), time)
-            if self.repair:
-                self.repair.integrate((time - self.time) / SECOND, self.ins, self.outs, self.held, self.heard)
-            self.time = time
+            self._arrive(time, self._reach(time))
+
+    def _arrive(self, time: int, y: Vector) -> None:
+        self._adopt(self.layout.unflatten(y), time)
+        if self.repair:
+            self.repair.integrate((time - self.time) / SECOND, self.ins, self.outs, self._held_for, self.heard)
+        self.time = time

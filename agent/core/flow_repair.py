@@ -1,7 +1,6 @@
 """Running integrals on a flow's links, which let the next message make up for any that were lost or late."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from agent.numerics.values import RunningSum, State
 from topology.graph import Neighbours
@@ -20,27 +19,38 @@ class _Integral:
             total.add(weight * value)
 
 
+def _on(links: dict[int, _Integral], neighbour: int, example: State) -> _Integral:
+    if neighbour not in links:
+        links[neighbour] = _Integral(example)
+    return links[neighbour]
+
+
 class FlowRepair:
     """For flows: the sender adds F = ∫ a ŷ dt and W = ∫ a dt to each message; the receiver compares F with its U."""
 
-    def __init__(self, output: State) -> None:
-        self.outputs = len(output)
-        self.sent: dict[int, _Integral] = defaultdict(lambda: _Integral(output))
-        self.used: dict[int, _Integral] = defaultdict(lambda: _Integral(output))
+    def __init__(self) -> None:
+        self.sent: dict[int, _Integral] = {}
+        self.used: dict[int, _Integral] = {}
 
-    def integrate(self, span: float, ins: Neighbours, outs: Neighbours, own: State, heard: Mapping[int, State]) -> None:
+    def integrate(
+        self, span: float, ins: Neighbours, outs: Neighbours, own: Callable[[int], State], heard: Mapping[int, State]
+    ) -> None:
+        """`own` gives the node's held value on its link with a neighbour."""
         for receiver, weight in outs:
-            self.sent[receiver].add(weight * span, own)
+            value = own(receiver)
+            _on(self.sent, receiver, value).add(weight * span, value)
         for sender, weight in ins:
-            self.used[sender].add(weight * span, heard.get(sender, own))
+            value = heard.get(sender) or own(sender)
+            _on(self.used, sender, value).add(weight * span, value)
 
     def stamp(self, receiver: int, values: State) -> tuple[State, State]:
-        link = self.sent[receiver]
+        link = _on(self.sent, receiver, values)
         return values, (*(total.value for total in link.parts), link.weight.value)
 
     def take(self, sender: int, payload: State) -> tuple[State, State]:
         """The sender's outputs, and true − U for each of them."""
-        values, integrals, link = payload[: self.outputs], payload[self.outputs : -1], self.used[sender]
+        values, integrals = payload[: len(payload) // 2], payload[len(payload) // 2 : -1]
+        link = _on(self.used, sender, values)
         since = link.weight.value - payload[-1]
         true = [integral + value * since for value, integral in zip(values, integrals, strict=True)]
         missed = tuple([(now - used.value) - used.error for now, used in zip(true, link.parts, strict=True)])

@@ -1,140 +1,206 @@
-"""How a flow's state moves while its inputs are held: in closed form, by an ODE solver, or by forward Euler."""
+"""How a flow's state moves while its inputs are held: in closed form, by an ODE solver, or by forward Euler.
 
+Spans are nanoseconds since the inputs last changed. `drive` is the disagreement, which stays as it is.
+"""
+
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
-from operator import mul
-from typing import Any
+from itertools import count, tee
 
 import numpy as np
 
+from agent.core.motion_equations import Equations
 from agent.laws.base import Flow
 from agent.numerics.costs import Quadratic
-from agent.numerics.crossing import LOOKAHEAD, RATIO, Gap, Sight, Step, first_crossing
+from agent.numerics.crossing import Gap, Sight, sightings
 from agent.numerics.exponential import ExponentialIntegral
-from agent.numerics.ode import Ode
-from agent.numerics.values import SECOND, Layout, State, flatten, is_bounded, plain
+from agent.numerics.stepper import Stepper
+from agent.numerics.values import SECOND, Piece, Solution, State, Vector, within_bounds
+
+Sightings = Iterator[tuple[int, Sight]]
+TriggerRate = Callable[[float, Vector], Vector]
+"""The derivative of the triggers' states, which follow the law's in the vector, at a time since the start."""
+
+
+class Path:
+    """One stretch of motion, worked out as far as anyone looks. How far that is changes nothing in it."""
+
+    def __init__(self, start: Vector, pieces: Iterator[Piece]) -> None:
+        self.start = start
+        (self._later,) = tee(pieces, 1)
+        self._piece: Piece = (0.0, lambda _: start, 0.0)
+
+    def at(self, span: int) -> Vector:
+        """NaN beyond the path's end. It lets go of what lies before `span`."""
+        time = span / SECOND
+        while self._piece[0] < time:
+            self._piece = next(self._later, None) or (math.inf, lambda _: [math.nan] * len(self.start), 0.0)
+        return self._piece[1](time)
+
+    @property
+    def stride(self) -> float:
+        """The solver's step at the span last asked for, or 0."""
+        return self._piece[2]
+
+    def pieces(self) -> Iterator[Piece]:
+        return copy.copy(self._later)
+
+    def preview(self, spans: Sequence[int]) -> list[Vector]:
+        """`at` each span, with nothing let go."""
+        ahead = copy.copy(self)
+        ahead._later = self.pieces()
+        return [ahead.at(span) for span in spans]
 
 
 class Motion(ABC):
-    """Spans are nanoseconds from `state`. `drive` is the disagreement, which stays as it is."""
-
-    def __init__(self, law: Flow, example: State) -> None:
-        self.law = law
-        self.layout = Layout(example)
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
 
     @abstractmethod
-    def states(self, state: State, drive: State, spans: Sequence[int]) -> list[State]: ...
+    def states(self, start: Vector, drive: Vector, spans: Sequence[int]) -> list[Vector]:
+        """At the ascending `spans`, where the inputs are known to change at the last."""
 
     @abstractmethod
-    def crossing(self, state: State, drive: State, gap: Gap, after: int, horizon: int) -> tuple[int, Sight]:
-        """The first span from `after` on with gap ≥ 0, or else how far it looked."""
+    def path(self, start: Vector, drive: Vector, trigger_rate: TriggerRate | None, expected: int) -> Path:
+        """Where nobody knows when the inputs will change, though it is `expected` after about this span."""
+
+    def leave(self, path: Path) -> None:  # noqa: B027 (only a solver has anything to carry over)
+        """The inputs change at the span that `path` was last asked for."""
+
+    def sightings(self, path: Path, gap: Gap, after: int) -> Sightings:
+        """Spans before which gap < 0, and at last the first from `after` on with gap ≥ 0, or the path's end."""
+        earliest = after / SECOND
+        for time, sight in sightings(path.start, path.pieces(), gap, earliest):
+            yield after if time == earliest and sight is Sight.CROSSING else max(math.ceil(time * SECOND), 1), sight
 
 
 class Euler(Motion):
-    def __init__(self, law: Flow, example: State, step: int) -> None:
-        super().__init__(law, example)
+    """A state within a step is the one at its end."""
+
+    def __init__(self, equations: Equations, step: int) -> None:
+        super().__init__(equations)
         self.step = step
 
-    def _next(self, state: State, drive: State) -> State:
-        if not is_bounded(state):
-            return state
-        try:
-            return plain(self.law.euler(state, drive, self.step / SECOND))
-        except (OverflowError, FloatingPointError):
-            return tuple([value * math.nan for value in state])
-
-    def states(self, state: State, drive: State, spans: Sequence[int]) -> list[State]:
-        found, reached = [], 0
+    def states(self, start: Vector, drive: Vector, spans: Sequence[int]) -> list[Vector]:
+        found, y, reached = [], start, 0
         for span in spans:
-            while reached < span:
-                state, reached = self._next(state, drive), reached + self.step
-            found.append(state)
+            while reached < span and within_bounds(y):
+                y, reached = self.equations.euler(y, drive, self.step / SECOND), reached + self.step
+            found.append(y)
         return found
 
-    def crossing(self, state: State, drive: State, gap: Gap, after: int, horizon: int) -> tuple[int, Sight]:
-        span = 0
-        while span < min(horizon, LOOKAHEAD * self.step) and is_bounded(state):
-            if span >= after and gap(span / SECOND, state) >= 0:
-                return span, Sight.CROSSING
-            state, span = self._next(state, drive), span + self.step
-        return span, Sight.NOTHING
+    def path(self, start: Vector, drive: Vector, trigger_rate: TriggerRate | None, expected: int) -> Path:
+        return Path(start, self._pieces(start, drive, trigger_rate))
+
+    def _pieces(self, y: Vector, drive: Vector, trigger_rate: TriggerRate | None) -> Iterator[Piece]:
+        size, seconds = self.equations.layout.size, self.step / SECOND
+        for span in count(0, self.step):
+            if not within_bounds(y):
+                return
+            rates = trigger_rate(span / SECOND, y) if trigger_rate else ()
+            others = [value + seconds * rate for value, rate in zip(y[size:], rates, strict=True)]
+            y = (*self.equations.euler(y, drive, seconds), *others)
+            yield (span + self.step) / SECOND, _constant(y), 0.0
+
+    def sightings(self, path: Path, gap: Gap, after: int) -> Sightings:
+        span, y, pieces = 0, path.start, path.pieces()
+        while within_bounds(y):
+            if span >= after and gap(span / SECOND, y) >= 0:
+                yield span, Sight.CROSSING
+                return
+            span += self.step
+            yield span, Sight.NOTHING
+            y = next(pieces)[1](span / SECOND)
+        yield span, Sight.END
 
 
-class _Exact(Motion):
-    @abstractmethod
-    def _scan(self, state: State, drive: State) -> Iterator[Step]: ...
-
-    def crossing(self, state: State, drive: State, gap: Gap, after: int, horizon: int) -> tuple[int, Sight]:
-        time, found = first_crossing(state, self._scan(state, drive), gap, after / SECOND, horizon / SECOND)
-        if found is Sight.CROSSING and time <= after / SECOND:
-            return after, found
-        return max(math.ceil(time * SECOND), 1), found
+def _constant(y: Vector) -> Solution:
+    return lambda _: y
 
 
-class Solved(_Exact):
-    def _ode(self, state: State, drive: State) -> Ode:
-        rate, unflatten = self.law.rate, self.layout.unflatten
-        flat: Callable[[State], list[float]] = list if self.layout.scalar else flatten
-        return Ode(lambda y: flat(rate(unflatten(y), drive)), flatten(state), not self.law.cost.smooth)
+class Solved(Motion):
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations)
+        self.stepper = Stepper(kinked=not equations.law.cost.smooth)
 
-    def states(self, state: State, drive: State, spans: Sequence[int]) -> list[State]:
-        rows = self._ode(state, drive).solve([span / SECOND for span in spans])
-        return [self.layout.unflatten(row) for row in rows]
+    def states(self, start: Vector, drive: Vector, spans: Sequence[int]) -> list[Vector]:
+        return self.stepper.solve(self.equations.rate(drive), start, [span / SECOND for span in spans])
 
-    def _scan(self, state: State, drive: State) -> Iterator[Step]:
-        def within(dense: Callable[[float], Any]) -> Callable[[float], State]:
-            return lambda time: self.layout.unflatten(dense(time))
+    def path(self, start: Vector, drive: Vector, trigger_rate: TriggerRate | None, expected: int) -> Path:
+        own = self.equations.rate(drive)
+        if trigger_rate is None:
+            return Path(start, self.stepper.pieces(own, start, expected / SECOND))
 
-        return ((end, within(dense)) for end, dense in self._ode(state, drive).steps())
+        def rate(y: Vector) -> Vector:
+            return (*own(y), *trigger_rate(y[-1], y), 1.0)
+
+        # The solvers take autonomous equations, so the time is one more unknown.
+        return Path(start, self.stepper.pieces(rate, (*start, 0.0), expected / SECOND))
+
+    def leave(self, path: Path) -> None:
+        self.stepper.stride = path.stride or self.stepper.stride
 
 
-class ClosedForm(_Exact):
+class ClosedForm(Motion):
     """For ṡ = A s + b:  s(t) = s(0) + Φ(t) ṡ(0), with Φ(t) = ∫ exp(A τ) dτ over [0, t]."""
 
-    def __init__(self, law: Flow, example: State) -> None:
-        super().__init__(law, example)
-        size, rest = self.layout.size, tuple([value - value for value in plain(law.output(example))])
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations)
+        size, rate = equations.layout.size, equations.rate([0.0] * equations.outputs.size)
         # A large power of two as the probe keeps the rounding error of b out of A.
-        probes = np.vstack([np.zeros(size), np.eye(size) * 2.0**40])
-        rates = np.array([flatten(law.rate(self.layout.unflatten(probe), rest)) for probe in probes])
+        rates = np.array([rate(probe) for probe in np.vstack([np.zeros(size), np.eye(size) * 2.0**40]).tolist()])
         self.matrix = (rates[1:] - rates[0]).T / 2.0**40
         integral = ExponentialIntegral(self.matrix)
-        self._phi = lru_cache(maxsize=256)((lambda time: integral(time).tolist()) if self.layout.scalar else integral)
+        self._phi = lru_cache(maxsize=256)(integral)
+        self._phi_rows = lru_cache(maxsize=256)(lambda time: integral(time).tolist())
 
     @cached_property
     def _pace(self) -> tuple[float, float]:
-        """The first step of a scan, and the longest: twenty to each oscillation."""
+        """The first piece of a path, and the longest: twenty to each oscillation."""
         modes = np.linalg.eigvals(self.matrix)
-        return 0.01 / max(float(np.abs(modes).max()), 1.0), 0.3 / max(float(np.abs(modes.imag).max()), 1e-12)
+        return 0.3 / max(float(np.abs(modes).max()), 1.0), 0.3 / max(float(np.abs(modes.imag).max()), 1e-12)
 
-    def _path(self, state: State, drive: State) -> Callable[[float], State]:
-        rates, phi = self.law.rate(state, drive), self._phi
-        if self.layout.scalar:
-            return lambda time: tuple(
-                [float(value + sum(map(mul, row, rates))) for value, row in zip(state, phi(time), strict=True)]
-            )
-        start, slope = np.array(flatten(state)), np.array(flatten(rates))
-        return lambda time: self.layout.unflatten(start + phi(time) @ slope)
+    def _solution(self, start: Vector, drive: Vector) -> Solution:
+        rates = self.equations.rate(drive)(start)
+        if not self.equations.layout.scalar:
+            origin, slope = np.array(start), np.array(rates)
+            return lambda time: (origin + self._phi(time) @ slope).tolist()
 
-    def states(self, state: State, drive: State, spans: Sequence[int]) -> list[State]:
-        path = self._path(state, drive)
-        return [path(span / SECOND) for span in spans]
+        def solution(time: float) -> Vector:
+            y = []
+            for value, row in zip(start, self._phi_rows(time), strict=True):
+                change = 0.0  # sum() would round differently from Python 3.12 on
+                for weight, rate in zip(row, rates, strict=True):
+                    change += weight * rate
+                y.append(value + change)
+            return y
 
-    def _scan(self, state: State, drive: State) -> Iterator[Step]:
-        path, (time, longest) = self._path(state, drive), self._pace
-        yield time, path
-        while is_bounded(path(time)):
-            time = min(time * RATIO, time + longest)
-            yield time, path
+        return solution
+
+    def states(self, start: Vector, drive: Vector, spans: Sequence[int]) -> list[Vector]:
+        solution = self._solution(start, drive)
+        return [solution(span / SECOND) for span in spans]
+
+    def path(self, start: Vector, drive: Vector, trigger_rate: TriggerRate | None, expected: int) -> Path:
+        return Path(start, self._pieces(start, drive))
+
+    def _pieces(self, start: Vector, drive: Vector) -> Iterator[Piece]:
+        solution, (time, longest) = self._solution(start, drive), self._pace
+        yield time, solution, 0.0
+        while within_bounds(solution(time)):
+            time = min(1.4 * time, time + longest)
+            yield time, solution, 0.0
 
 
-def motion_of(law: Flow, example: State, step: int) -> Motion:
+def motion_of(law: Flow, example: State, step: int, with_trigger_state: bool = False) -> Motion:
+    equations = Equations(law, example)
     if step:
-        return Euler(law, example, step)
-    if law.affine and isinstance(law.cost, Quadratic):
-        closed = ClosedForm(law, example)
+        return Euler(equations, step)
+    if law.affine and isinstance(law.cost, Quadratic) and not with_trigger_state:
+        closed = ClosedForm(equations)
         if np.isfinite(closed.matrix).all():
             return closed
-    return Solved(law, example)
+    return Solved(equations)

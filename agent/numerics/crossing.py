@@ -1,79 +1,79 @@
 """Locating the instant at which a trigger first holds. Times are seconds from the start of the path."""
 
-import math
 from collections.abc import Callable, Iterator
-from enum import Enum, auto
+from enum import IntEnum
 
-from agent.numerics.values import State
+from agent.numerics.values import Piece, Vector
 
-Gap = Callable[[float, State], float]
-"""At least 0 where the trigger holds."""
-Step = tuple[float, Callable[[float], State]]
-"""The end of a piece of the path, and the path within that piece."""
+Gap = Callable[[float, Vector], float]
+"""Finite, and at least 0 where the trigger holds."""
 
-LOOKAHEAD = 256
-"""Steps that a node looks ahead at one go; a neighbour's next message makes most of them useless."""
-RATIO = 1.4
-"""Between successive times at which the trigger is tested, however long the solver's steps are."""
+SPACING = 0.4
+"""The longest way from one test of the trigger to the next, as a share of the time since the start."""
+FIRST_SPACING = 0.05
+"""The same in seconds, early on, if a third of the first piece is not less."""
 
 
-class Sight(Enum):
+class Sight(IntEnum):
     """What a look ahead came upon."""
 
-    CROSSING = auto()
-    NOTHING = auto()
-    END = auto()  # of the path: it diverges there, or ceases to exist
+    NOTHING = 0
+    END = 1  # of the path: it diverges there, or ceases to exist
+    CROSSING = 2
 
 
-def first_crossing(start: State, steps: Iterator[Step], gap: Gap, after: float, horizon: float) -> tuple[float, Sight]:
-    """The first time from `after` on with gap ≥ 0, or else how far it looked."""
-    from scipy.optimize import brentq
-
-    pieces: list[Step] = [(0.0, lambda _: start)]
+def sightings(start: Vector, pieces: Iterator[Piece], gap: Gap, after: float) -> Iterator[tuple[float, Sight]]:
+    """For each piece, up to when gap < 0 is certain; and at last the first time from `after` on with gap ≥ 0."""
+    seen: list[tuple[float, float]] = []  # the last three tests
+    recent: list[Piece] = []  # the pieces that they lie on
 
     def along(time: float) -> float:
-        found = gap(time, next(path for end, path in pieces if time <= end)(time))
-        return -1.0 if math.isnan(found) else min(found, 1e200)
+        for end, solution, _ in recent:
+            if time <= end:
+                return gap(time, solution(time))
+        raise AssertionError
 
-    seen: list[tuple[float, float]] = []
-    for time in _looks(steps, pieces, after, horizon):
-        seen = [*seen[-2:], (time, along(time))]
-        if len(seen) == 1 and seen[0][1] >= 0:
-            return time, Sight.CROSSING
-        bracket = (seen[-2][0], time) if seen[-1][1] >= 0 else _hidden_peak(seen, along)
-        if bracket:
-            return brentq(along, *bracket, xtol=1e-13, maxiter=200, disp=False), Sight.CROSSING
-    reached = pieces[-1][0]
-    return reached, Sight.NOTHING if reached >= horizon or next(steps, None) else Sight.END
-
-
-def _looks(steps: Iterator[Step], pieces: list[Step], after: float, horizon: float) -> Iterator[float]:
-    """The times to test. Keeps in `pieces` the part of the path that the last three lie on."""
     if after == 0:
-        yield 0.0
-    time = after
-    for count, step in enumerate(steps):
-        began, end = pieces[-1][0], step[0]
-        pieces[:] = [*pieces[-2:], step]
-        if began < after <= end:
-            yield after
-        while time < end:
-            # A solver's first steps are straight lines, which can hide nothing.
-            time = min(max(time * RATIO, end / 100), end) if count > 2 else end
-            yield time
-        if end >= horizon or count >= LOOKAHEAD:
+        seen.append((0.0, gap(0.0, start)))
+        if seen[0][1] >= 0:
+            yield 0.0, Sight.CROSSING
             return
+    time, end, least = after, 0.0, 0.0
+    for piece in pieces:
+        end, solution, _ = piece
+        recent[:] = *recent[-2:], piece
+        least = least or min(end / 3, FIRST_SPACING)
+        while time < end or (time == end and not seen):
+            if seen:
+                # The second test follows the first closely, so that a peak right at the start shows too.
+                spacing = max(least, SPACING * time) / (1 if len(seen) > 1 else 1000)
+                time = time + spacing if time + 1.2 * spacing < end else end
+            here = gap(time, solution(time))
+            seen = [*seen[-2:], (time, here)]
+            if here >= 0:
+                yield _root(along, seen[-2][0], time) if len(seen) > 1 else time, Sight.CROSSING
+                return
+            if len(seen) == 3 and seen[0][1] <= seen[1][1] > here and (peak := _hidden_peak(seen, along)):
+                yield _root(along, seen[0][0], peak), Sight.CROSSING
+                return
+        # A peak between the last two tests would show only with the next.
+        yield seen[-2][0] if len(seen) > 1 else end, Sight.NOTHING
+    yield end, Sight.END
 
 
-def _hidden_peak(seen: list[tuple[float, float]], along: Callable[[float], float]) -> tuple[float, float] | None:
-    """A bracket of the crossing, if the gap rose through 0 and fell back between the last three looks."""
-    from scipy.optimize import minimize_scalar
+def _root(along: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import brentq
 
-    if len(seen) < 3:
-        return None
+    return brentq(along, low, high, xtol=1e-13, maxiter=200, disp=False)
+
+
+def _hidden_peak(seen: list[tuple[float, float]], along: Callable[[float], float]) -> float | None:
+    """A time with gap ≥ 0, if the gap rose through 0 and fell back between three tests whose middle is highest."""
     (a, before), (b, middle), (c, later) = seen
     reach = max((middle - before) * (c - b) / (b - a), (middle - later) * (b - a) / (c - b))
-    if not before <= middle > later or middle + 2 * reach < 0:
+    if middle + 2 * reach < 0:
         return None
+    from scipy.optimize import minimize_scalar
+
     peak = minimize_scalar(lambda time: -along(time), bounds=(a, c), method="bounded", options={"xatol": 1e-12})
-    return (a, peak.x) if peak.fun <= 0 else None
+    return float(peak.x) if peak.fun <= 0 else None

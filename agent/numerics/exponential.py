@@ -5,9 +5,10 @@ would be the only reason for a node with a quadratic cost to load SciPy.
 """
 
 import math
-from typing import Any
 
 import numpy as np
+
+from agent.numerics.values import Floats
 
 _TERMS = 19  # of the Taylor series: 1/19! is below rounding error
 _ORDERS = np.arange(_TERMS)
@@ -15,7 +16,7 @@ _FACTORIALS = np.array([float(math.factorial(k)) for k in range(_TERMS + 1)])
 
 
 class ExponentialIntegral:
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Floats) -> None:
         self.size = len(matrix)
         self.norm = float(np.abs(matrix).sum(axis=1).max()) or 1.0
         powers = [np.eye(self.size)]
@@ -23,7 +24,7 @@ class ExponentialIntegral:
             powers.append(powers[-1] @ (matrix / self.norm))
         self.powers = np.reshape(powers, (_TERMS, -1))
 
-    def __call__(self, time: float) -> Any:
+    def __call__(self, time: float) -> Floats:
         """A series for a time so short that ‖A t‖ ≤ 1, and then Φ(2t) = Φ(t) + exp(A t) Φ(t)."""
         halvings = max(math.frexp(self.norm * time)[1], 0)
         short = math.ldexp(time, -halvings)

@@ -1,19 +1,15 @@
 """Watches a solver's calls of the rate, and stops one that would grind on for hours."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from agent.numerics.values import BOUND
+from agent.numerics.values import BOUND, Floats, Rate, Vector
 
 WALL = 1e100
 """Replaces a rate that is not finite, so that the solver rejects the trial step that led there."""
 FAR = 1e3
 _MOST_ESCAPES = 100
-
-Rate = Callable[[Any], list[float]]
 
 
 class Stuck(Exception):
@@ -27,19 +23,19 @@ class Rippling(Stuck):
 class Watched:
     """The rate, as one solver calls it. At an equilibrium LSODA can overlook stiffness, so it gets little patience."""
 
-    def __init__(self, rate: Rate, time: float, y: Any, hasty: bool, may_loosen: bool) -> None:
+    def __init__(self, rate: Rate, time: float, y: Floats, hasty: bool, may_loosen: bool) -> None:
         self.rate, self.size, self.may_loosen = rate, len(y), may_loosen
         # So many calls must take the solver at least so many seconds further, unless the state is on the move.
         self.budget, self.least = (500 * self.size, 0.1) if hasty else (5000 * self.size, 1e-9)
         self.calls = self.escapes = self.slow = 0
         self.looked = time, y
 
-    def __call__(self, time: float, y: Any) -> list[float]:
+    def __call__(self, time: float, y: Floats) -> Vector:
         self.calls += 1
         if self.calls > self.budget:
             self._check_pace(time, y)
         try:
-            rates = self.rate(y)
+            rates = self.rate(y.tolist())
             speed = sum(map(abs, rates))
         except (OverflowError, FloatingPointError):
             speed = math.inf
@@ -50,7 +46,7 @@ class Watched:
             raise Stuck
         return rates if speed < WALL else [WALL] * self.size
 
-    def _check_pace(self, time: float, y: Any) -> None:
+    def _check_pace(self, time: float, y: Floats) -> None:
         (before, there), self.looked, self.calls = self.looked, (time, y.copy()), 0
         progress, moved, size = abs(time - before), np.abs(y - there).max(), np.abs(y).max()
         self.slow = self.slow + 1 if progress < 0.1 else 0
@@ -59,8 +55,19 @@ class Watched:
         if progress < self.least and (moved < 1e-3 * (1 + size) or self.slow > 50):
             raise Stuck
 
-    def jacobian(self, time: float, y: Any) -> Any:
-        """The solvers' own differences are too wide to see a rounded kink."""
-        here = np.array(self(time, y))
-        nudges = np.diag(1e-9 + 1e-13 * np.abs(y))
-        return np.column_stack([(self(time, y + nudge) - here) / nudge.sum() for nudge in nudges])
+    def jacobian(self, time: float, y: Floats, kinked: bool) -> Floats:
+        """The solvers' own differences are too wide to see a rounded kink. At the edge of the rate's domain they take
+        the wall for stiffness, and the state then stands still without an error."""
+        here, columns = self(time, y), []
+        for position, value in enumerate(y.tolist()):
+            nudge = 1e-9 + 1e-13 * abs(value) if kinked else 1e-8 * max(abs(value), 1e-4)
+            for change in (nudge, -nudge):
+                nudged = y.copy()
+                nudged[position] += change
+                there = self(time, nudged)
+                if (there[0] == WALL) == (here[0] == WALL):
+                    break
+            else:
+                there = here
+            columns.append([(after - before) / change for after, before in zip(there, here, strict=True)])
+        return np.array(columns).T

@@ -4,7 +4,8 @@ A value is a float for a scalar on one node, an array of shape (d,) for a vector
 node on the ideal engine. Arithmetic reads the same on all three, and floats are several times faster than arrays.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,13 @@ Value = Any
 State = tuple[Value, ...]
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+
+Vector = Sequence[float]
+"""A state's numbers in a row."""
+Rate = Callable[[Vector], Vector]
+Solution = Callable[[float], Vector]
+Piece = tuple[float, Solution, float]
+"""Of a path: when it ends, the solution within it, and the step with which a solver would restart from there."""
 
 SECOND = 10**9
 BOUND = 1e12
@@ -49,21 +57,42 @@ def squared_distance(a: Sequence[Value], b: Sequence[Value]) -> float:
     total = 0.0
     for left, right in zip(a, b, strict=True):
         gap = left - right
-        total += gap * gap if isinstance(gap, float) else float(np.dot(gap, gap))
+        total += gap * gap if isinstance(gap, float) else float(np.vdot(gap, gap))
     return total
 
 
 def is_bounded(state: State) -> bool:
     """False for NaN too."""
     for value in state:  # noqa: SIM110 (a generator would double the cost of this call, which every round makes)
-        if not (-BOUND <= value <= BOUND if type(value) is float else np.abs(value).max() <= BOUND):
+        if not (-BOUND <= value <= BOUND if type(value) is float else _is_within(value)):
+            return False
+    return True
+
+
+def _is_within(array: Floats) -> bool:
+    return within_bounds(array.ravel().tolist()) if array.size < 40 else bool(np.abs(array).max() <= BOUND)
+
+
+def within_bounds(vector: Vector) -> bool:
+    """False for NaN too."""
+    for number in vector:  # noqa: SIM110 (as above)
+        if not -BOUND <= number <= BOUND:
             return False
     return True
 
 
 def plain(values: Sequence[Value]) -> State:
     """Floats and float arrays of their own, whatever numeric types a law returned."""
-    return tuple([v if type(v) is float else np.array(v, dtype=float) if np.ndim(v) else float(v) for v in values])
+    return tuple([value if type(value) is float else _own(value) for value in values])
+
+
+def _own(value: Value) -> Value:
+    array = np.array(value, order="C")
+    if not array.ndim:
+        return float(value)
+    if array.dtype.kind in "biuf":
+        return array.astype(float, copy=False)
+    return np.reshape([float(number) for number in array.ravel().tolist()], array.shape)  # NumPy would make None NaN
 
 
 def flatten(values: Sequence[Value]) -> list[float]:
@@ -77,20 +106,29 @@ def flatten(values: Sequence[Value]) -> list[float]:
 
 
 class Layout:
-    """Converts a flat vector back to a state shaped like `example`."""
+    """Converts a vector back to a state shaped like `example`."""
 
     def __init__(self, example: State) -> None:
-        self.parts: list[int | slice] = []
+        self.shapes = [np.shape(value) for value in example]
+        self.parts: list[tuple[int, int, tuple[int, ...]]] = []
         self.size = 0
-        for value in example:
-            self.parts.append(slice(self.size, self.size + np.size(value)) if np.ndim(value) else self.size)
-            self.size += np.size(value)
-        self.scalar = all(isinstance(part, int) for part in self.parts)
+        for shape in self.shapes:
+            self.parts.append((self.size, self.size + math.prod(shape), shape))
+            self.size += math.prod(shape)
+        self.scalar = not any(self.shapes)
 
-    def unflatten(self, vector: Any) -> State:
+    def flatten(self, state: State) -> Vector:
+        return state if self.scalar else flatten(state)
+
+    def unflatten(self, vector: Vector | Floats) -> State:
+        """Any numbers beyond the layout's own are left out."""
+        if isinstance(vector, np.ndarray):
+            vector = vector.tolist()
         if self.scalar:
-            return tuple(vector.tolist())
-        return tuple([float(vector[part]) if isinstance(part, int) else vector[part].copy() for part in self.parts])
+            return tuple(vector[: self.size])
+        return tuple(
+            [np.array(vector[first:end]).reshape(shape) if shape else vector[first] for first, end, shape in self.parts]
+        )
 
 
 class RunningSum:

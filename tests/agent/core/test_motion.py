@@ -7,6 +7,7 @@ import pytest
 from scipy.linalg import expm
 
 from agent.core.motion import ClosedForm, Solved, motion_of
+from agent.core.motion_equations import Equations
 from agent.laws.base import Local
 from agent.laws.ifp_consensus import IfpConsensus
 from agent.laws.pi_consensus import PiConsensus
@@ -21,6 +22,12 @@ GAINS = {"alpha": 1.0, "beta": 1.0}
 
 def law(cost, kind=IfpConsensus, start=0.0):
     return kind(Local(cost, start, auxiliary=start * 0), GAINS)
+
+
+def first_sight(kind, flow, start, drive, gap):
+    motion = kind(Equations(flow, start))
+    sights = motion.sightings(motion.path(start, drive, None, 0), gap, 0)
+    return next((span, sight) for span, sight in sights if sight is not Sight.NOTHING or span > 100 * SECOND)
 
 
 @pytest.mark.parametrize("time", [1e-9, 0.3, 7.0, 500.0])
@@ -38,22 +45,26 @@ def test_a_slow_mode_survives_beside_a_stiff_one():
 @pytest.mark.parametrize("motion", [ClosedForm, Solved])
 def test_a_quadratic_cost_under_a_held_input_follows_the_known_solution(motion):
     # ẋ = −x − λ and λ̇ = 2 from (1, 0) give x = 2 − 2t − exp(−t).
-    states = motion(law(Quadratic(1.0, 0.0, 0.0, 1)), (1.0, 0.0)).states((1.0, 0.0), (2.0,), [SECOND // 2, 3 * SECOND])
+    states = motion(Equations(law(Quadratic(1.0, 0.0, 0.0, 1)), (1.0, 0.0))).states(
+        (1.0, 0.0), (2.0,), [SECOND // 2, 3 * SECOND]
+    )
     assert states == [pytest.approx((2 - 2 * t - math.exp(-t), 2 * t), abs=1e-8) for t in (0.5, 3)]
 
 
 def test_the_closed_form_and_the_solver_agree_on_vectors():
     flow = law(Quadratic(np.array([[2.0, 1], [1, 3]]), np.array([1.0, -1]), 0.0, 2), PiConsensus, np.ones(2))
-    state, drive = flow.start(), (np.array([0.3, -0.2]),)
+    state, start, drive = flow.start(), [1.0, 1.0, 0.0, 0.0], [0.3, -0.2]
     assert isinstance(motion_of(flow, state, 0), ClosedForm)
-    closed, solved = (kind(flow, state).states(state, drive, [2 * SECOND])[0] for kind in (ClosedForm, Solved))
+    closed, solved = (
+        kind(Equations(flow, state)).states(start, drive, [2 * SECOND])[0] for kind in (ClosedForm, Solved)
+    )
     assert np.array(closed) == pytest.approx(np.array(solved), abs=1e-8)
 
 
 def test_a_stiff_cost_takes_few_evaluations():
     calls = []
     cost = Function(lambda x: 1e8 * math.cosh(x), lambda x: calls.append(x) or 1e8 * math.sinh(x), 1)
-    (x, _), *_ = Solved(law(cost), (1.0, 0.0)).states((1.0, 3e8), (0.0,), [100 * SECOND])
+    (x, _), *_ = Solved(Equations(law(cost), (1.0, 0.0))).states((1.0, 3e8), (0.0,), [100 * SECOND])
     assert x == pytest.approx(-math.asinh(3), abs=1e-9)
     assert len(calls) < 5000
 
@@ -97,8 +108,8 @@ def test_an_error_in_the_rate_comes_out_of_the_solver(kinked):
 @pytest.mark.parametrize("motion", [ClosedForm, Solved])
 def test_a_firing_time_is_located_and_rounded_up_to_the_nanosecond(motion):
     # x = exp(−t) has moved by a half at ln 2.
-    found = motion(law(Quadratic(1.0, 0.0, 0.0, 1)), (1.0, 0.0)).crossing(
-        (1.0, 0.0), (0.0,), lambda _, state: abs(state[0] - 1) - 0.5, 0, 10 * SECOND
+    found = first_sight(
+        motion, law(Quadratic(1.0, 0.0, 0.0, 1)), (1.0, 0.0), (0.0,), lambda _, state: abs(state[0] - 1) - 0.5
     )
     assert found == (
         pytest.approx(math.ceil(math.log(2) * SECOND), abs=0 if motion is ClosedForm else 1),
@@ -109,8 +120,8 @@ def test_a_firing_time_is_located_and_rounded_up_to_the_nanosecond(motion):
 @pytest.mark.parametrize("motion", [ClosedForm, Solved])
 def test_a_threshold_that_is_barely_touched_is_not_stepped_over(motion):
     # With f = 0, x = t − t²/2 peaks at ½, and a solver can cross that parabola in one step.
-    found, sight = motion(law(Quadratic(0.0, 0.0, 0.0, 1)), (0.0, -1.0)).crossing(
-        (0.0, -1.0), (1.0,), lambda _, state: abs(state[0]) - 0.49995, 0, 10 * SECOND
+    found, sight = first_sight(
+        motion, law(Quadratic(0.0, 0.0, 0.0, 1)), (0.0, -1.0), (1.0,), lambda _, state: abs(state[0]) - 0.49995
     )
     assert sight is Sight.CROSSING
     assert found / SECOND == pytest.approx(0.99, abs=1e-6)

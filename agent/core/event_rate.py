@@ -1,0 +1,20 @@
+"""Telling when a node's events come so fast that the run is Zeno."""
+
+from agent.numerics.values import SECOND
+
+EVENTS = 1000
+"""The number of a node's events over which its rate is measured."""
+
+
+class EventRate:
+    def __init__(self, most: float) -> None:
+        self.most = most  # events a second
+        self.count = self.since = 0
+
+    def add(self, time: int) -> str | None:
+        """Counts an event. Returns the reason to stop, if there is one."""
+        self.count += 1
+        if self.count <= EVENTS:
+            return None
+        span, self.count, self.since = time - self.since, 1, time
+        return f"it sent {EVENTS} times within {span / SECOND:.3g} s" if span * self.most < EVENTS * SECOND else None

@@ -1,0 +1,82 @@
+"""A flow's methods as functions of flat vectors, which is how the solvers call them.
+
+Each call gets arrays of its own, so a law that changes its arguments in place does no harm. Numbers in a vector
+after the law's own are ignored.
+"""
+
+import copy
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+from agent.core.returns import values_from
+from agent.errors import misreturned
+from agent.laws.base import Flow
+from agent.numerics.dop853 import MOST_UNROLLED
+from agent.numerics.tracing import Formula, Trace, TracedCost
+from agent.numerics.values import Layout, Rate, State, Vector, flatten, plain
+
+_Call = Callable[[Flow, Vector, Vector], State]
+"""One of the law's methods, at a state and a disagreement."""
+
+
+class Equations:
+    def __init__(self, law: Flow, example: State) -> None:
+        self.law, self.example = law, flatten(example)
+        self.layout = Layout(example)
+        self.outputs = Layout(values_from(law, "output", law.output(plain(example))))
+
+    @cached_property
+    def rate(self) -> Formula:
+        """From the disagreement to the time derivative as a function of the state."""
+        return self._formula("rate", self._rate, self.layout)
+
+    @cached_property
+    def output(self) -> Rate:
+        formula = self._formula("output", lambda law, y, _: law.output(self.layout.unflatten(y)), self.outputs)
+        return formula([0.0] * self.outputs.size)
+
+    def euler(self, y: Vector, drive: Vector, step: float) -> Vector:
+        try:
+            result = self.law.euler(self.layout.unflatten(y), self.outputs.unflatten(drive), step)
+        except (OverflowError, FloatingPointError):
+            return [math.nan] * self.layout.size
+        except (TypeError, ValueError):
+            self._flat("rate", self._rate(self.law, y, drive), self.layout)  # the likely cause, put clearly
+            raise
+        return self._flat("euler", result, self.layout)
+
+    def _rate(self, law: Flow, y: Vector, drive: Vector) -> State:
+        return law.rate(self.layout.unflatten(y), self.outputs.unflatten(drive))
+
+    def _flat(self, method: str, result: State, layout: Layout) -> Vector:
+        if layout.scalar and type(result) is tuple and len(result) == layout.size:
+            try:
+                return tuple(map(float, result))
+            except TypeError:
+                pass
+        flat = flatten(values_from(self.law, method, result, len(layout.parts)))
+        if len(flat) != layout.size:
+            raise misreturned(f"{self.law.name}.{method}", result, f"values of the shapes {layout.shapes}")
+        return flat
+
+    def _formula(self, method: str, call: _Call, layout: Layout) -> Formula:
+        """Traced if the law is vectorised, and so is plain arithmetic; checked against the law itself at one point."""
+
+        def direct(drive: Vector) -> Rate:
+            return lambda y: self._flat(method, call(self.law, y, drive), layout)
+
+        if not self.law.vectorised or self.layout.size > MOST_UNROLLED:
+            return direct
+        trace, law = Trace(self.outputs.size, self.layout.size), copy.copy(self.law)
+        law.cost = TracedCost(law.cost, trace)
+        attributes, drive = dict(vars(law)), [0.5] * self.outputs.size
+        try:
+            results = call(law, trace.moving, trace.fixed)  # type: ignore[arg-type]
+            traced = trace.compile(flatten(results), direct)
+            pairs = zip(traced(drive)(self.example), direct(drive)(self.example), strict=True)
+            same = all(math.isclose(ours, theirs, rel_tol=1e-12) for ours, theirs in pairs)
+        except Exception:  # it is more than arithmetic, or it is faulty and will say so when it is called
+            return direct
+        unchanged = all(attributes.get(name) is value for name, value in vars(law).items())
+        return traced if same and unchanged else direct

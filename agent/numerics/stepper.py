@@ -1,0 +1,82 @@
+"""Solves one node's equations again and again, from each change of its inputs to the next.
+
+DOP853 is a one-step method, so it restarts at full order and with the step that it had before. Where it needs many
+steps, the equations are stiff, have a kink or are about to diverge, and `Ode` takes over.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from agent.numerics.dop853 import dop853
+from agent.numerics.ode import ABSOLUTE, RELATIVE, Ode
+from agent.numerics.values import Piece, Rate, Solution, Vector, within_bounds
+
+FIRST_STEP, LONGEST_FIRST_STEP = 0.01, 1.0
+TRIES = 24
+"""Explicit steps, rejected ones included, that cost about as much as a restart of the fallback."""
+RECOVERY = 1.5
+"""What the explicit step is taken to grow by at each restart that the fallback serves, so that it is tried again."""
+
+
+class _Steps:
+    """The explicit steps after one restart. `stride` is the size of the next."""
+
+    def __init__(self, rate: Rate, y: Vector, stride: float, expected: float) -> None:
+        self.method, self.rate = dop853(len(y)), rate
+        self.time, self.y, self.stride = 0.0, y, min(stride, LONGEST_FIRST_STEP)
+        self.tries = TRIES if stride * TRIES >= expected else 0
+
+    def take(self, until: float) -> bool:
+        """One step towards `until`, unless the tries run out or the solution has diverged."""
+        left = until - self.time
+        while self.tries and within_bounds(self.y):
+            self.tries, stride = self.tries - 1, self.stride
+            h = left if left <= stride else left / 2 if left < 2 * stride else stride
+            try:
+                error, after, stages = self.method.step(self.rate, h, self.y, RELATIVE, ABSOLUTE)
+            except Exception:  # a trial may leave the rate's domain; if the solution does too, the fallback raises
+                error = math.inf
+            allowed = 0.9 * h * error**-0.125 if error else math.inf
+            if error <= 1:
+                self._last = self.time, h, self.y, after, stages
+                self.time, self.y = until if h == left else self.time + h, after
+                self.stride = min(allowed, max(stride, 10 * h))
+                return True
+            self.stride = allowed if allowed > h / 10 else h / 10
+        return False
+
+    def within(self) -> Solution:
+        """The solution during the last step."""
+        return self.method.within(self.rate, *self._last)
+
+
+class Stepper:
+    def __init__(self, kinked: bool) -> None:
+        self.kinked = kinked
+        self.stride = FIRST_STEP  # what the next restart begins with
+
+    def solve(self, rate: Rate, start: Vector, times: Sequence[float]) -> list[Vector]:
+        """The solution at the ascending `times`, of which the last is the next restart; NaN where there is none."""
+        found: list[Vector] = []
+        until = times[-1]
+        steps = _Steps(rate, start, self.stride, until)
+        while steps.take(until):
+            if times[len(found)] < steps.time:
+                solution = steps.within()
+                while times[len(found)] < steps.time:
+                    found.append(solution(times[len(found)]))
+            if steps.time == until:
+                self.stride = steps.stride
+                return found + [steps.y] * (len(times) - len(found))
+        self.stride = steps.stride * RECOVERY
+        later = [time - steps.time for time in times[len(found) :]]
+        return found + Ode(rate, steps.y, self.kinked).solve(later).tolist()
+
+    def pieces(self, rate: Rate, start: Vector, expected: float) -> Iterator[Piece]:
+        """The solution for as long as it exists. The next restart is `expected` after about so many seconds."""
+        steps = _Steps(rate, start, self.stride, expected)
+        while steps.take(math.inf):
+            yield steps.time, steps.within(), steps.stride
+        if within_bounds(steps.y):
+            for end, solution in Ode(rate, steps.y, self.kinked).steps(steps.time):
+                yield end, solution, steps.stride * RECOVERY
