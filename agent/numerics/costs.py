@@ -13,7 +13,7 @@ import numpy as np
 
 from agent.numerics.calculus import Compiled, Tape, Tree
 from agent.numerics.roots import increasing_root, minimise
-from agent.numerics.values import Floats, Value, clip
+from agent.numerics.values import BOUND, Floats, Value, clip
 
 ROUNDING = 1e-6
 """The width over which the laws round off a kink, so that an implicit integrator can rest on it."""
@@ -91,13 +91,27 @@ class Cost(ABC):
 
     def prox(self, point: Value, step: float, near: Value | None = None) -> Value:
         """The x with x + step·∇f(x) = point: one implicit gradient step. The search starts at `near`, or `point`."""
-        near = point if near is None else near
+        start = point if near is None else near
         if self.dimension == 1:
-            return increasing_root(lambda x: x + step * self.gradient(x) - point, near)
+            return increasing_root(lambda x: x + step * self.gradient(x) - point, start)
+        if near is not None and self.smooth and (found := self._prox_from_near(point, step, near)) is not None:
+            return found
         identity, cost = np.eye(self.dimension), self._twice_differentiable
         return minimise(
-            lambda x: x + step * cost.gradient(x) - point, lambda x: identity + step * cost.hessian(x), near
+            lambda x: x + step * cost.gradient(x) - point, lambda x: identity + step * cost.hessian(x), start
         )
+
+    def _prox_from_near(self, point: Floats, step: float, x: Floats) -> Floats | None:
+        """Newton's method without safeguards, for as long as each move is under half the last."""
+        last = BOUND
+        while True:
+            move = self.solve(x, (x - point) / step + self.gradient(x), 1 / step)
+            x, size = x - move, math.hypot(*move.tolist())
+            if not size < last / 2:
+                return None
+            if size <= 1e-10 * max(1.0, math.hypot(*x.tolist())):
+                return x
+            last = size
 
     @cached_property
     def _twice_differentiable(self) -> Cost:

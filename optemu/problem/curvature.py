@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from agent.numerics.costs import Cost, Function, Quadratic
 from agent.numerics.data_costs import DataCost
+from agent.numerics.values import Floats
 from optemu.problem.domain import spread
 
 _REFINEMENTS = 14
@@ -54,7 +54,7 @@ def _clean(value: float, noise: float) -> float:
     return 0.0 if abs(value) <= noise else float(value)
 
 
-def _pattern(dimension: int, count: int) -> Any:
+def _pattern(dimension: int, count: int) -> Floats:
     """About `count` points of the unit cube, with its centre and some corners."""
     if dimension <= 2:
         side = np.linspace(0, 1, 2 * round(count ** (1 / dimension) / 2) + 1)
@@ -63,7 +63,7 @@ def _pattern(dimension: int, count: int) -> Any:
     return np.vstack([inner, inner[: count // 4].round(), np.outer([0, 0.5, 1], np.ones(dimension))])
 
 
-def _spectra(cost: Cost, points: Any) -> Any:
+def _spectra(cost: Cost, points: Floats) -> Floats:
     """The least and greatest eigenvalue at each point; NaN outside the domain."""
     with np.errstate(all="ignore"):
         hessians = cost.hessians(points)
@@ -74,7 +74,7 @@ def _spectra(cost: Cost, points: Any) -> Any:
     return spectra
 
 
-def _greatest(cost: Cost, points: Any, scores: Any, end: int, first: Any, last: Any) -> float:
+def _greatest(cost: Cost, points: Floats, scores: Floats, end: int, first: Floats, last: Floats) -> float:
     """Zooms in on the best point. `end` 0 scores minus the least eigenvalue, and 1 the greatest."""
     centre, best = points[np.nanargmax(scores)], [float(np.nanmax(scores))]
     offsets = 2 * _pattern(cost.dimension, 16 if cost.dimension == 1 else 48) - 1
@@ -92,7 +92,7 @@ def _greatest(cost: Cost, points: Any, scores: Any, end: int, first: Any, last: 
     return math.inf if growing or at_edge else best[-1]
 
 
-def _has_concave_kink(cost: Cost, points: Any) -> bool:
+def _has_concave_kink(cost: Cost, points: Floats) -> bool:
     """The Hessian does not see the kink of −|x|, but the gradient of a convex cost is monotone."""
     with np.errstate(all="ignore"):
         slopes, steps = cost.gradients(points), np.diff(points, axis=0)

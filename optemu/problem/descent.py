@@ -1,13 +1,13 @@
 """The minimisers of one function of a vector."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from agent.numerics.costs import Cost, Quadratic, Total, add
 from agent.numerics.roots import EPSILON, minimise
+from agent.numerics.values import Floats
 from optemu.errors import InputError
 from optemu.problem.domain import is_piecewise, softened, spread
 from optemu.problem.optimal_set import Face, shorten
@@ -32,12 +32,12 @@ class Objective:
     def terms(self, width: float) -> list[Cost]:
         return [softened(cost, width) if width and is_piecewise(cost) else cost for cost in self.costs]
 
-    def sizes(self, x: Any) -> tuple[float, float]:
+    def sizes(self, x: Floats) -> tuple[float, float]:
         """The magnitudes that are summed in the value and in the gradient, which set their rounding errors."""
         return sizes(self.costs, [x] * len(self.costs))
 
 
-def sizes(costs: Sequence[Cost], points: Any) -> tuple[float, float]:
+def sizes(costs: Sequence[Cost], points: Iterable[Floats]) -> tuple[float, float]:
     value = slope = 0.0
     for cost, x in zip(costs, points, strict=True):
         for term in cost.terms if isinstance(cost, Total) else (cost,):
@@ -48,7 +48,7 @@ def sizes(costs: Sequence[Cost], points: Any) -> tuple[float, float]:
     return value, slope
 
 
-def minimisers(objective: Objective, starts: Sequence[Any]) -> tuple[Any, Face | None]:
+def minimisers(objective: Objective, starts: Sequence[Floats]) -> tuple[Floats, Face | None]:
     """A minimiser, and the set of them if there are more. `starts` lie in the domain."""
     cost = objective.cost()
     if all(isinstance(term, Quadratic) for term in objective.costs):
@@ -70,7 +70,7 @@ def minimisers(objective: Objective, starts: Sequence[Any]) -> tuple[Any, Face |
     )
 
 
-def _quadratic(objective: Objective, cost: Cost, start: Any) -> tuple[Any, Face | None]:
+def _quadratic(objective: Objective, cost: Cost, start: Floats) -> tuple[Floats, Face | None]:
     curvatures, axes = np.linalg.eigh(np.atleast_2d(cost.hessian(start)))
     scale = max(float(np.abs(term.hessian(start)).max()) for term in objective.costs)
     flat = curvatures <= 16 * EPSILON * max(scale, curvatures[-1]) * math.sqrt(len(start))
@@ -83,7 +83,7 @@ def _quadratic(objective: Objective, cost: Cost, start: Any) -> tuple[Any, Face 
     return x, Face(x, axes[:, flat], -math.inf, math.inf) if flat.any() else None
 
 
-def _descend(objective: Objective, start: Any) -> Any:
+def _descend(objective: Objective, start: Floats) -> Floats:
     """Newton's method while the rounding of the kinks shrinks."""
     x = start
     for width in _WIDTHS if objective.piecewise else (0.0, 0.0):
@@ -94,19 +94,19 @@ def _descend(objective: Objective, start: Any) -> Any:
     return x
 
 
-def _settle(cost: Cost, x: Any, spring: float, noise: float) -> Any:
+def _settle(cost: Cost, x: Floats, spring: float, noise: float) -> Floats:
     # Rounding tilts a flat half-line outward; a spring of the same order stops the point from sliding away.
     stiffness = spring * np.eye(len(x))
     return minimise(lambda y: cost.gradient(y) + spring * (y - x), lambda y: cost.hessian(y) + stiffness, x, noise)
 
 
-def _is_concave(cost: Cost, a: Any, b: Any) -> bool:
+def _is_concave(cost: Cost, a: Floats, b: Floats) -> bool:
     points = a + np.linspace(0, 1, 33)[:, None] * (b - a)
     slopes = cost.gradients(points) @ (b - a)
     return bool((np.diff(slopes) < -1e-9 * np.abs(slopes).max()).any())
 
 
-def _lower_point(objective: Objective, cost: Cost, x: Any, axes: Any) -> Any:
+def _lower_point(objective: Objective, cost: Cost, x: Floats, axes: Floats) -> Floats | None:
     """A point that shows x to be a saddle or a local minimum only, if one lies along an axis."""
     directions = np.vstack([axes.T[:20], np.eye(len(x))[:20]])
     lengths = np.geomspace(1e-4, 1e3, 29) * max(1.0, np.abs(x).max())
@@ -119,7 +119,7 @@ def _lower_point(objective: Objective, cost: Cost, x: Any, axes: Any) -> Any:
     return x + steps[values.argmin()] if values.min() < cost.value(x) else None
 
 
-def _face(objective: Objective, cost: Cost, x: Any, curvatures: Any, axes: Any) -> Face | None:
+def _face(objective: Objective, cost: Cost, x: Floats, curvatures: Floats, axes: Floats) -> Face | None:
     scale = max(1.0, np.abs(x).max())
     # Exactly on a kink the gradient is 0, which says nothing about the slopes around it.
     value, slope = np.fmax(objective.sizes(x), objective.sizes(x + 1e-9 * scale * spread(len(x), 1)[0]))
@@ -145,7 +145,7 @@ def _face(objective: Objective, cost: Cost, x: Any, curvatures: Any, axes: Any) 
     return Face(x, axes[:, flat], -back[flat], ahead[flat], cost if objective.piecewise else None, level)
 
 
-def _only_flattens(cost: Cost, x: Any, inward: Any, length: float) -> bool:
+def _only_flattens(cost: Cost, x: Floats, inward: Floats, length: float) -> bool:
     """Whether the slope at the end of a flat half-line fades out like an exponential's, not like a power's."""
     edge = x + length * inward
     near, far = (
@@ -154,7 +154,7 @@ def _only_flattens(cost: Cost, x: Any, inward: Any, length: float) -> bool:
     return not near > 1e-9 * far
 
 
-def _aligned(axes: Any) -> Any:
+def _aligned(axes: Floats) -> Floats:
     """An orthonormal basis of the same space, as close to the coordinate axes as it allows."""
     projector, basis = axes @ axes.T, []
     for _ in range(axes.shape[1]):

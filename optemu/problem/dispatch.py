@@ -3,42 +3,47 @@
 import heapq
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from agent.numerics.costs import Cost
+from agent.numerics.values import Floats, Ints
 from optemu.errors import InputError
 from optemu.problem.market import Clearing, Market
 from optemu.problem.optimal_set import Distance, Shares
 from optemu.problem.problem import Problem
 
 MAX_BRANCHES = 200
+MAX_WORK = 600
+"""Branches times the units that have no closed form, which the search's time is in proportion to."""
 
 
-def allocate(problem: Problem, costs: Sequence[Cost]) -> tuple[Any, Any, Distance | None]:
+def allocate(problem: Problem, costs: Sequence[Cost]) -> tuple[Floats, Floats, Distance | None, int]:
+    """The outputs, the prices, the distance to the optimal set, and the search's work."""
     x, lows, highs = np.zeros((3, len(costs)))
-    prices = np.zeros(len(problem.total))
+    prices, work = np.zeros(len(problem.total)), 0
     for resource, total in enumerate(problem.total.tolist()):
         if len(units := np.flatnonzero(problem.resource == resource)):
-            best = _search(problem, [costs[unit] for unit in units.tolist()], units, total)
+            best, spent = _search(problem, [costs[unit] for unit in units.tolist()], units, total)
+            work += spent
             prices[resource], x[units], lows[units], highs[units] = best.price, best.x, best.lows, best.highs
-    return x[:, None], prices, Shares(x, lows, highs, problem.resource) if (lows < highs).any() else None
+    return x[:, None], prices, Shares(x, lows, highs, problem.resource) if (lows < highs).any() else None, work
 
 
-def _search(problem: Problem, costs: Sequence[Cost], units: Any, total: float) -> Clearing:
+def _search(problem: Problem, costs: Sequence[Cost], units: Ints, total: float) -> tuple[Clearing, int]:
     """Branch and bound, least bound first. With convex costs the first clearing has no gap and is the answer."""
     queue: list[tuple[float, int, float, Market, Clearing]] = []
     ranges = [(problem.lower[units], problem.upper[units])]
+    work = 0
     for branch in range(MAX_BRANCHES):
         for side, (lower, upper) in enumerate(ranges):
             market = Market(costs, lower, upper, problem.start[units, 0], units)
             if market.can_supply(total):
                 found = market.clear(total)
                 if not (branch or found.gaps.any()):
-                    return found
+                    return found, work
                 values = [cost.value(x) for cost, x in zip(costs, found.x.tolist(), strict=True)]
-                noise = 1e-15 * (sum(map(abs, values)) + abs(found.price) * np.abs(found.x).sum())
+                noise = 1e-15 * (math.fsum(map(abs, values)) + abs(found.price) * np.abs(found.x).sum())
                 heapq.heappush(queue, (math.fsum(values) - found.gaps.sum(), 2 * branch + side, noise, market, found))
         if not queue:
             raise InputError(
@@ -47,14 +52,15 @@ def _search(problem: Problem, costs: Sequence[Cost], units: Any, total: float) -
             )
         _, _, noise, market, found = heapq.heappop(queue)
         if found.gaps.sum() <= noise:
-            return found
+            return found, work
         worst = found.gaps.argmax()
-        if math.isinf(found.gaps[worst]):
+        work += len(market.general)
+        if math.isinf(found.gaps[worst]) or work > MAX_WORK:
             break
         split = np.arange(len(costs)) == worst
         ranges = [(market.lower, np.where(split, found.x, market.upper))]
         ranges += [(np.where(split, found.x, market.lower), market.upper)]
     raise InputError(
-        f"the minimum of the total cost could not be established, because the cost of node {units[worst] + 1} is not "
-        "convex; give the node limits between which it is"
+        f"the minimum of the total cost could not be established, because the costs are not convex, as that of node "
+        f"{units[worst] + 1} shows; leave out terms such as a valve-point ripple, or give limits between which they are"
     )

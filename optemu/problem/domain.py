@@ -1,23 +1,22 @@
 """Where a cost is defined, and where to look for its minimum."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from agent.numerics.calculus import Tree
 from agent.numerics.costs import Cost, Expression, Total
-from agent.numerics.values import BOUND, Value
+from agent.numerics.values import BOUND, Floats, Value
 
 _OUTWARD = np.geomspace(1e-6, BOUND, 18 * 12 + 1)
 
 
-def as_value(x: Any) -> Value:
+def as_value(x: Floats) -> Value:
     """A row of an array, in the form that costs take."""
     return float(x[0]) if len(x) == 1 else x
 
 
-def spread(dimension: int, count: int) -> Any:
+def spread(dimension: int, count: int) -> Floats:
     """Evenly spread points of the unit cube: multiples of the powers of a generalised golden ratio."""
     ratio = 2.0
     for _ in range(40):
@@ -27,7 +26,7 @@ def spread(dimension: int, count: int) -> Any:
     ) % 1
 
 
-def scan(centre: float, lower: float = -math.inf, upper: float = math.inf, count: int = 257) -> Any:
+def scan(centre: float, lower: float = -math.inf, upper: float = math.inf, count: int = 257) -> Floats:
     """Increasing points between the limits: even if both are finite, else dense near `centre` and 0, out to BOUND."""
     if math.isfinite(upper - lower):
         return np.linspace(lower, upper, count)
@@ -36,7 +35,7 @@ def scan(centre: float, lower: float = -math.inf, upper: float = math.inf, count
     return np.unique(np.clip(np.append(points, centre - _OUTWARD), max(lower, -BOUND), min(upper, BOUND)))
 
 
-def confined(cost: Cost, start: Any) -> Cost:
+def confined(cost: Cost, start: Floats) -> Cost:
     """`cost`, undefined beyond its poles as seen from `start`: from x > 0, 1/x is positive and convex."""
     if isinstance(cost, Total):
         return Total(*(confined(term, start) for term in cost.terms))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar, TypeVarTuple
 
 from agent.numerics.costs import Cost
 from optemu.errors import InputError
@@ -11,6 +11,9 @@ from optemu.problem.tokens import BRACKETS, Token, fault, tokenise
 
 MAX_LENGTH = 200_000
 MAX_DEPTH = 100
+
+Operands = TypeVarTuple("Operands")
+Built = TypeVar("Built")
 
 _DECIMAL_COMMA = "write decimals with a point, such as 0.5, and no thousands separators"
 
@@ -46,7 +49,7 @@ class _Parser:
     def shown(self, token: Token) -> str:
         return repr(self.text[token.start : token.end][:25])
 
-    def build(self, token: Token, rule: Callable[..., Any], *operands: Any) -> Any:
+    def build(self, token: Token, rule: Callable[[*Operands], Built], *operands: *Operands) -> Built:
         try:
             return rule(*operands)
         except UnusableError as error:

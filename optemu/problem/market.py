@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from agent.numerics.costs import Cost, Quadratic
 from agent.numerics.roots import increasing_root
+from agent.numerics.values import Floats, Ints
 from optemu.errors import InputError
 from optemu.problem.domain import is_piecewise, only_flattens, scan
 from optemu.problem.scalar import last_where
@@ -19,17 +20,17 @@ _NO_MINIMUM = (
 )
 
 
-def slack(limits: Any) -> float:
+def slack(limits: Floats) -> float:
     """How far rounding may put a total beyond the sum of these limits."""
     return 1e-13 * float(np.abs(limits[np.isfinite(limits)]).sum())
 
 
 class Clearing(NamedTuple):
     price: float
-    x: Any
-    lows: Any  # each unit's range over the optimal set
-    highs: Any
-    gaps: Any  # how far each cost at x lies above the line that the price supports; all 0 proves x optimal
+    x: Floats
+    lows: Floats  # each unit's range over the optimal set
+    highs: Floats
+    gaps: Floats  # how far each cost at x lies above the line that the price supports; all 0 proves x optimal
 
 
 class _Unit:
@@ -51,6 +52,7 @@ class _Unit:
         if inside[-1] < len(grid) - 1 and not values[inside[-1] + 1] == values[-1] == math.inf:
             self.upper = last_where(self.defined, grid[inside[-1]], grid[inside[-1] + 1])
         self.grid, self.values, slopes = grid[inside], values[inside], slopes[inside]
+        self.fences = [self.lower, *self.grid.tolist(), self.upper]
         self.near = float(self.grid[np.abs(self.grid - start).argmin()])
         noise = 1e-9 * (np.abs(slopes[1:]) + min(1.0, np.median(np.abs(slopes))))
         self.convex = not (np.diff(slopes) < -noise).any()
@@ -71,15 +73,16 @@ class _Unit:
             return increasing_root(excess, self.near, low, high)
         net = self.values - price * self.grid
         dips = np.flatnonzero((net <= np.append(math.inf, net[:-1])) & (net <= np.append(net[1:], math.inf)))
-        fences = [self.lower, *self.grid.tolist(), self.upper]
-        found = [
-            increasing_root(excess, fences[k + 1], fences[k], fences[k + 2]) for k in dips[net[dips].argsort()[:4]]
-        ]
+        found = []
+        for k in dips[net[dips].argsort()[:4]].tolist():
+            left, right = max(self.fences[k], low), min(self.fences[k + 2], high)
+            if left <= right:
+                found.append(increasing_root(excess, self.fences[k + 1], left, right))
         return min(found, key=lambda x: self.net(x, price), default=low)
 
 
 class Market:
-    def __init__(self, costs: Sequence[Cost], lower: Any, upper: Any, start: Any, positions: Any) -> None:
+    def __init__(self, costs: Sequence[Cost], lower: Floats, upper: Floats, start: Floats, positions: Ints) -> None:
         self.costs, self.lower, self.upper = costs, lower.astype(float), upper.astype(float)
         self.curvature, self.slope = np.zeros((2, len(positions)))
         self.general: dict[int, _Unit] = {}
@@ -94,7 +97,7 @@ class Market:
     def can_supply(self, total: float) -> bool:
         return bool(self.lower.sum() - slack(self.lower) - 1e-300 <= total <= self.upper.sum() + slack(self.upper))
 
-    def answers(self, price: float, low: Any, high: Any) -> Any:
+    def answers(self, price: float, low: Floats, high: Floats) -> Floats:
         """What each unit supplies at most at this price, given its answers to a lower and a higher one."""
         linear = np.where(price >= self.slope, math.inf, -math.inf)
         x = np.clip(np.where(self.curvature > 0, (price - self.slope) / self.curvature, linear), low, high)
@@ -103,7 +106,7 @@ class Market:
                 x[k] = unit.answer(price, float(low[k]), float(high[k]))
         return x
 
-    def least_price(self, total: float) -> tuple[float, Any, Any]:
+    def least_price(self, total: float) -> tuple[float, Floats, Floats]:
         """The least price that buys `total`, with the answers just below it and at it."""
         bounds = [self.lower, self.upper]
 
@@ -158,14 +161,14 @@ class Market:
         movable = np.flatnonzero(self.lower < self.upper).tolist() or range(len(self.costs))
         return min(filter(math.isfinite, [self.marginal(k, float(self.lower[k]), 1.0) for k in movable]), default=0.0)
 
-    def refuse_asymptotes(self, price: float, low: Any, high: Any) -> None:
+    def refuse_asymptotes(self, price: float, low: Floats, high: Floats) -> None:
         for k, unit in self.general.items():
             for edge, far, other, inward in ((low[k], high[k], low, -1.0), (high[k], low[k], high, 1.0)):
                 endless = far == -inward * math.inf and (np.delete(other, k) == inward * math.inf).any()
                 if endless and math.isfinite(edge) and only_flattens(unit.cost, price, float(edge), inward):
                     raise InputError(_NO_MINIMUM)
 
-    def ranges(self, price: float, x: Any) -> tuple[Any, Any]:
+    def ranges(self, price: float, x: Floats) -> tuple[Floats, Floats]:
         # Slopes that differ by rounding alone, as those computed from a table of points do, are the same slope.
         flat = self.curvature == 0
         flat[list(self.general)] = [unit.piecewise and unit.convex for unit in self.general.values()]
@@ -179,7 +182,7 @@ class Market:
         return np.where(free, low, x), np.where(free, high, x)
 
 
-def _fill(low: Any, high: Any, total: float) -> Any:
+def _fill(low: Floats, high: Floats, total: float) -> Floats:
     """The x from `low` to `high` with this total: all equally far through their ranges, or else as equal as can be."""
     room = high - low
     if np.isfinite(room).all():

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from agent.numerics.costs import Cost
+from agent.numerics.values import Floats, Ints
 
-Distance = Callable[[Any], Any]
+Distance = Callable[[Floats], Floats]
 
 
-def _midrange(x: Any) -> Any:
+def _midrange(x: Floats) -> Floats:
     return (x.min(axis=1) + x.max(axis=1)) / 2
 
 
@@ -19,10 +19,10 @@ def _midrange(x: Any) -> Any:
 class Intervals:
     """All nodes agree on one number from any of the intervals."""
 
-    lows: Any
-    highs: Any
+    lows: Floats
+    highs: Floats
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Floats) -> Floats:
         nearest = np.clip(_midrange(x), self.lows, self.highs)
         return np.maximum(x.max(axis=1) - nearest, nearest - x.min(axis=1)).min(axis=1)
 
@@ -31,12 +31,12 @@ class Intervals:
 class Shares:
     """Each unit lies in its range, and the units of a resource have the same sum as in `x`."""
 
-    x: Any
-    lows: Any
-    highs: Any
-    resource: Any
+    x: Floats
+    lows: Floats
+    highs: Floats
+    resource: Ints
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Floats) -> Floats:
         x = x[:, :, 0]
         distance = np.maximum(self.lows - x, x - self.highs).max(axis=1).clip(0)
         free = self.lows < self.highs
@@ -57,21 +57,21 @@ class Shares:
 class Face:
     """The minimisers of a convex function of a vector: centre + axes·t, where the cost does not pass `level`."""
 
-    centre: Any
-    axes: Any  # orthonormal columns
-    lows: Any  # the range of each t while the others are 0
-    highs: Any
+    centre: Floats
+    axes: Floats  # orthonormal columns
+    lows: Floats | float  # the range of each t while the others are 0
+    highs: Floats | float
     cost: Cost | None = None  # None where the ranges say everything
     level: float = 0.0
 
-    def near(self, points: Any) -> list[Any]:
+    def near(self, points: Floats) -> list[Floats]:
         """Minimisers close to `points`. They are the points themselves where those are minimisers."""
         along = (points - self.centre) @ self.axes
         choices = [along] if self.cost is None else [along, np.clip(along, self.lows, self.highs)]
         return [self.centre + shorten(self.cost, self.level, self.centre, t @ self.axes.T) for t in choices]
 
 
-def shorten(cost: Cost | None, level: float, centre: Any, steps: Any) -> Any:
+def shorten(cost: Cost | None, level: float, centre: Floats, steps: Floats) -> Floats:
     """Each row of `steps`, cut off where the cost rises above `level`."""
     if cost is None or not (outside := ~(cost.values(centre + steps) <= level)).any():
         return steps
@@ -90,7 +90,7 @@ class Agreement:
 
     face: Face
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Floats) -> Floats:
         return np.min([np.abs(x - point[:, None]).max(axis=(1, 2)) for point in self.face.near(_midrange(x))], axis=0)
 
 
@@ -99,9 +99,9 @@ class Exchange:
     """The nodes hold base + moves·y, for a point y of the face."""
 
     face: Face
-    base: Any
-    moves: Any  # orthonormal columns
+    base: Floats
+    moves: Floats  # orthonormal columns
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Floats) -> Floats:
         offsets = x.reshape(len(x), -1) - self.base
         return np.min([np.abs(offsets - y @ self.moves.T).max(axis=1) for y in self.face.near(offsets @ self.moves)], 0)

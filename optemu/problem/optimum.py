@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.numerics.data_costs import DataCost
+from agent.numerics.values import Floats
 from optemu.errors import InputError
 from optemu.problem import dispatch, scalar, vector
 from optemu.problem.domain import as_value, confined
@@ -19,17 +18,18 @@ from optemu.problem.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    x: NDArray[Any]  # (nodes, dimension)
-    price: NDArray[Any] | None  # an entry for each resource or component; None for consensus
+    x: Floats  # (nodes, dimension)
+    price: Floats | None  # an entry for each resource or component; None for consensus
     cost: float
     distance: Distance | None = None  # to the optimal set, where the minimiser is not unique
+    work: int = 0  # of the search among costs that are not convex
 
     @property
     def unique(self) -> bool:
         return self.distance is None
 
     @np.errstate(all="ignore")
-    def errors(self, x: NDArray[Any]) -> NDArray[Any]:
+    def errors(self, x: Floats) -> Floats:
         """For x of shape (k, nodes, dimension), the largest absolute difference to the nearest minimiser."""
         x = np.asarray(x, dtype=float)
         direct = np.abs(x - self.x).max(axis=(1, 2))
@@ -45,6 +45,7 @@ def solve(problem: Problem) -> Optimum:
         raise InputError(reason)
     start = np.clip(problem.start, problem.lower[:, None], problem.upper[:, None])
     costs = [confined(cost, x) for cost, x in zip(problem.costs, start, strict=True)]
+    work = 0
     if data := tuple(cost for cost in costs if isinstance(cost, DataCost)):
         if len(data) < len(costs):
             raise InputError("the nodes of a problem from data keep their costs")
@@ -53,14 +54,14 @@ def solve(problem: Problem) -> Optimum:
         point, distance = (scalar if problem.dimension == 1 else vector).agree(costs, start)
         x, price = np.tile(point, (len(costs), 1)), None
     elif problem.dimension == 1:
-        x, price, distance = dispatch.allocate(problem, costs)
+        x, price, distance, work = dispatch.allocate(problem, costs)
     else:
         x, price, distance = vector.allocate(costs, start, problem.total)
-    return Optimum(x + 0.0, None if price is None else price + 0.0, total_cost(problem, x), distance)
+    return Optimum(x + 0.0, None if price is None else price + 0.0, total_cost(problem, x), distance, work)
 
 
 @np.errstate(all="ignore")
-def total_cost(problem: Problem, x: NDArray[Any]) -> float:
+def total_cost(problem: Problem, x: Floats) -> float:
     """Σ f_i(x_i), for x of shape (nodes, dimension)."""
     rows = np.asarray(x, dtype=float).reshape(len(problem.costs), problem.dimension)
     values = [float(cost.value(as_value(row))) for cost, row in zip(problem.costs, rows, strict=True)]

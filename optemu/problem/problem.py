@@ -1,11 +1,9 @@
 """A validated problem, with every node's data side by side. No node ever receives it."""
 
 from dataclasses import dataclass
-from typing import Any
-
-from numpy.typing import NDArray
 
 from agent.numerics.costs import Cost
+from agent.numerics.values import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +15,11 @@ class Problem:
 
     kind: str
     costs: tuple[Cost, ...]
-    start: NDArray[Any]  # (nodes, dimension)
-    total: NDArray[Any]  # an entry for each resource, or for each component of a vector x; empty for consensus
-    lower: NDArray[Any]  # (nodes,), −inf where there is no limit
-    upper: NDArray[Any]
-    resource: NDArray[Any]  # (nodes,), counted from 0
+    start: Floats  # (nodes, dimension)
+    total: Floats  # an entry for each resource, or for each component of a vector x; empty for consensus
+    lower: Floats  # (nodes,), −inf where there is no limit
+    upper: Floats
+    resource: Ints  # (nodes,), counted from 0
 
     @property
     def dimension(self) -> int:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.numerics.costs import Quadratic, add
+from agent.numerics.values import Floats
+from optemu.problem.dispatch import MAX_WORK
 from optemu.problem.optimum import Optimum, solve, total_cost
 from optemu.problem.problem import Problem
 
@@ -52,9 +54,13 @@ def choose_curvature(problem: Problem, flat: Sequence[int], optimum: Optimum) ->
     One up to ten times smaller is preferred if it leaves the optimum where it was.
     """
     allowed = COST_GAP * (abs(optimum.cost) or 1.0)
+    if optimum.work > MAX_WORK // 20:
+        # Too slow to solve ten times more. The gap is at most what is added at the true optimum, Σ curvature/2·reach².
+        reach = [optimum.x[unit, 0] - _centre(problem.lower[unit], problem.upper[unit]) for unit in flat]
+        return _rung(math.floor(3 * math.log10(2 * allowed / (math.fsum(np.square(reach)) or 1.0))) - 1)
     exact = 1e-7 * max(1.0, float(np.abs(optimum.x).max()))
 
-    def moved(index: int) -> np.ndarray:
+    def moved(index: int) -> Floats:
         return solve(regularized(problem, flat, _rung(index))).x
 
     # The true cost of the regularised optimum never falls as the curvature grows, so the ladder can be halved.

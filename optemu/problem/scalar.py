@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from agent.numerics.costs import Cost, Quadratic, Total, add
+from agent.numerics.costs import Cost, Quadratic, Total, add, ordered_sum
 from agent.numerics.roots import EPSILON, crossing
+from agent.numerics.values import Floats
 from optemu.errors import InputError
 from optemu.problem.domain import is_piecewise, only_flattens, scan
 from optemu.problem.optimal_set import Distance, Intervals
@@ -34,7 +34,7 @@ def last_where(holds: Callable[[float], bool], inside: float, outside: float) ->
     return sign * np.int64(a).view(float).item()
 
 
-def agree(costs: Sequence[Cost], starts: Any) -> tuple[Any, Distance | None]:
+def agree(costs: Sequence[Cost], starts: Floats) -> tuple[Floats, Distance | None]:
     centre = float(starts.mean())
     if all(isinstance(cost, Quadratic) for cost in costs):
         intervals = [_parabola(costs)]
@@ -47,7 +47,7 @@ def agree(costs: Sequence[Cost], starts: Any) -> tuple[Any, Distance | None]:
 
 def _net(terms: list[float]) -> float:
     """The sum, or 0 if it is no more than the terms' rounding."""
-    total, size = sum(terms), sum(map(abs, terms))
+    total, size = ordered_sum(terms), ordered_sum(map(abs, terms))
     return 0.0 if abs(total) <= 4 * EPSILON * size < math.inf else total
 
 
@@ -71,7 +71,7 @@ class _Line:
     def defined(self, x: float) -> bool:
         return math.isfinite(self.cost.value(x)) and not math.isnan(self.slope(x))
 
-    def minimisers(self, grid: Any) -> list[tuple[float, float]]:
+    def minimisers(self, grid: Floats) -> list[tuple[float, float]]:
         values = self.cost.values(grid[:, None])
         if (values == -math.inf).any():
             raise no_minimum(f"towards x = {grid[values == -math.inf][0]:g}".replace("1e+12", "∞"))

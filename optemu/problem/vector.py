@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from agent.numerics.costs import Cost, add
+from agent.numerics.costs import Cost, add, ordered_sum
 from agent.numerics.roots import line_search
+from agent.numerics.values import Floats
 from optemu.errors import InputError
 from optemu.problem.descent import NoMinimumError, Objective, minimisers, sizes
 from optemu.problem.domain import is_piecewise, spread
@@ -21,18 +21,18 @@ _NO_MINIMUM = (
 )
 
 
-def agree(costs: Sequence[Cost], starts: Any) -> tuple[Any, Distance | None]:
+def agree(costs: Sequence[Cost], starts: Floats) -> tuple[Floats, Distance | None]:
     inside = _inside(add(*costs), np.vstack([starts.mean(axis=0), starts[:8]]))
     if not len(inside):
         raise InputError(NOWHERE)
     try:
-        x, face = minimisers(Objective(costs), inside[:9])
+        x, face = minimisers(Objective(costs), list(inside[:9]))
     except NoMinimumError:
         raise InputError(_NO_MINIMUM.format("in some direction")) from None
     return x, Agreement(face) if face else None
 
 
-def allocate(costs: Sequence[Cost], starts: Any, total: Any) -> tuple[Any, Any, Distance | None]:
+def allocate(costs: Sequence[Cost], starts: Floats, total: Floats) -> tuple[Floats, Floats, Distance | None]:
     x = _feasible(costs, starts, total)
     if len(costs) == 1:
         return x, costs[0].gradient(x[0]), None
@@ -46,10 +46,10 @@ def allocate(costs: Sequence[Cost], starts: Any, total: Any) -> tuple[Any, Any, 
     return objective.holdings(y), objective.price(y), Exchange(face, x.ravel(), objective.moves) if face else None
 
 
-def _inside(cost: Cost, preferred: Any) -> Any:
+def _inside(cost: Cost, preferred: Floats) -> Floats:
     """The preferred points at which the cost is defined, or failing those some others."""
 
-    def defined(points: Any) -> Any:
+    def defined(points: Floats) -> Floats:
         return points[np.isfinite(cost.values(points)) & np.isfinite(cost.gradients(points)).all(axis=1)]
 
     if len(found := defined(preferred)):
@@ -59,14 +59,14 @@ def _inside(cost: Cost, preferred: Any) -> Any:
     return defined(preferred[0] + np.vstack([size * cube for size in (1, 0.1, 10, 0.01, 100, 1e3, 1e-4, 1e4, 1e6)]))[:1]
 
 
-def _gradients(costs: Sequence[Cost], x: Any, less: Any = 0.0) -> Any:
+def _gradients(costs: Sequence[Cost], x: Floats, less: Floats | float = 0.0) -> Floats:
     return np.array([cost.gradient(row) for cost, row in zip(costs, x, strict=True)]) - less
 
 
-def _feasible(costs: Sequence[Cost], starts: Any, total: Any) -> Any:
+def _feasible(costs: Sequence[Cost], starts: Floats, total: Floats) -> Floats:
     """Holdings with the right total, each inside its cost's domain."""
 
-    def defined(cost: Cost, row: Any) -> bool:
+    def defined(cost: Cost, row: Floats) -> bool:
         return math.isfinite(cost.value(row)) and bool(np.isfinite(cost.gradient(row)).all())
 
     equal = np.tile(total / len(costs), (len(costs), 1))
@@ -87,7 +87,7 @@ def _feasible(costs: Sequence[Cost], starts: Any, total: Any) -> Any:
     raise InputError(f"found no way to share the total {total.tolist()} at which every node's cost is defined")
 
 
-def _strictly_convex(costs: Sequence[Cost], x: Any) -> tuple[Any, Any] | None:
+def _strictly_convex(costs: Sequence[Cost], x: Floats) -> tuple[Floats, Floats] | None:
     """Newton's method on x and the price, in time linear in the nodes. None if it meets a flat or concave cost."""
     for _ in range(100):
         slopes, hessians = _gradients(costs, x), np.array([cost.hessian(r) for cost, r in zip(costs, x, strict=True)])
@@ -112,23 +112,23 @@ def _strictly_convex(costs: Sequence[Cost], x: Any) -> tuple[Any, Any] | None:
 class _Trades(Objective):
     """The total cost as a function of y, where the nodes hold base + moves·y and so always keep their total."""
 
-    def __init__(self, costs: Sequence[Cost], base: Any) -> None:
+    def __init__(self, costs: Sequence[Cost], base: Floats) -> None:
         super().__init__(costs)
         nodes, dimension = base.shape
         helmert = np.triu(np.ones((nodes, nodes - 1))) - np.eye(nodes, nodes - 1, -1) * np.arange(1, nodes)
         self.base, self.moves = base, np.kron(helmert / np.linalg.norm(helmert, axis=0), np.eye(dimension))
 
-    def holdings(self, y: Any) -> Any:
+    def holdings(self, y: Floats) -> Floats:
         """Shape (..., nodes, dimension) for y of shape (..., moves)."""
         return self.base + (y @ self.moves.T).reshape(*y.shape[:-1], *self.base.shape)
 
     def cost(self, width: float = 0.0) -> Cost:
         return _TradedCost(self, self.terms(width))
 
-    def sizes(self, x: Any) -> tuple[float, float]:
+    def sizes(self, x: Floats) -> tuple[float, float]:
         return sizes(self.costs, self.holdings(x))
 
-    def price(self, y: Any) -> Any:
+    def price(self, y: Floats) -> Floats:
         """The common gradient, read in each component from the node that is furthest from a kink in it."""
         x, terms = self.holdings(y), self.terms(1e-11)
         bends = np.abs([term.hessian(row).diagonal() for term, row in zip(terms, x, strict=True)])
@@ -144,17 +144,17 @@ class _TradedCost(Cost):
     def __init__(self, trades: _Trades, terms: Sequence[Cost]) -> None:
         self.trades, self.terms, self.dimension = trades, terms, trades.moves.shape[1]
 
-    def value(self, x: Any) -> float:
-        return sum(term.value(row) for term, row in zip(self.terms, self.trades.holdings(x), strict=True))
+    def value(self, x: Floats) -> float:
+        return ordered_sum(term.value(row) for term, row in zip(self.terms, self.trades.holdings(x), strict=True))
 
-    def values(self, points: Any) -> Any:
+    def values(self, points: Floats) -> Floats:
         holdings = self.trades.holdings(points)
-        return sum(term.values(holdings[:, k]) for k, term in enumerate(self.terms))
+        return ordered_sum(term.values(holdings[:, k]) for k, term in enumerate(self.terms))
 
-    def gradient(self, x: Any) -> Any:
+    def gradient(self, x: Floats) -> Floats:
         return _gradients(self.terms, self.trades.holdings(x)).ravel() @ self.trades.moves
 
-    def hessian(self, x: Any) -> Any:
+    def hessian(self, x: Floats) -> Floats:
         blocks = np.array([term.hessian(row) for term, row in zip(self.terms, self.trades.holdings(x), strict=True)])
         moves = self.trades.moves
         return moves.T @ (blocks @ moves.reshape(*blocks.shape[:2], -1)).reshape(moves.shape)

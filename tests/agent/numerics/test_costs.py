@@ -86,3 +86,10 @@ def test_the_prox_of_a_quadratic_solves_its_linear_equation(dimension):
 
 def test_terms_are_added_from_left_to_right_on_every_python():
     assert add(*(Quadratic(0.0, slope, 0.0, 1) for slope in (1e16, 1.0, -1e16))).slope == 0
+
+
+@pytest.mark.parametrize("near", [None, np.array([0.1, 0.2]), np.array([-40.0, 90.0])])
+def test_prox_solves_its_equation_from_any_start(near):
+    cost, point = Expression(("logaddexp", X, ("mul", ("num", -3.0), Y)), 2, True), np.array([1.0, -2.0])
+    x = cost.prox(point, 50.0, near)
+    assert x + 50 * cost.gradient(x) == pytest.approx(point, abs=1e-11)
