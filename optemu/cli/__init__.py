@@ -2,12 +2,12 @@
 
 import click
 
-from optemu import __version__
 from optemu.cli.conventions import Commands
+from optemu.version import VERSION
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(__version__, prog_name="optemu")
+@click.version_option(VERSION, prog_name="optemu")
 def main() -> None:
     """Emulate distributed optimization: a process for each node, ZeroMQ between them, every message counted.
 

@@ -9,8 +9,8 @@ import json
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TextIO
 
 import click
 
@@ -54,7 +54,7 @@ class Commands(click.Group):
             return None
         return importlib.import_module(f"optemu.cli.{name}").command
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> None:
         # Small matrices gain nothing from threads, and starting them takes time.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -62,7 +62,7 @@ class Commands(click.Group):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
         try:
-            return super().invoke(ctx)
+            super().invoke(ctx)
         except InputError as error:
             for problem in error.problems:
                 say("error", problem)
@@ -93,7 +93,7 @@ def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:
     )
     @plugin_option
     @functools.wraps(command)
-    def loading(source: str, changes: Sequence[str], plugins: Sequence[str], **options: Any) -> None:
+    def loading(source: str, changes: Sequence[str], plugins: Sequence[str], **options: object) -> None:
         from optemu.scenario.source import load, parse_value
 
         with stdout_reserved():
@@ -105,13 +105,16 @@ def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:
     return loading
 
 
-def stdout_reserved() -> contextlib.AbstractContextManager[Any]:
+def stdout_reserved() -> contextlib.AbstractContextManager[TextIO]:
     """Sends what a user's law prints to standard error."""
     return contextlib.redirect_stdout(sys.stderr)
 
 
-def print_json(value: Any) -> None:
-    print(json.dumps(value, allow_nan=False))
+def print_json(value: object) -> None:
+    from optemu.storage.folder import json_text
+
+    # Through json, for its escapes: standard output need not be UTF-8.
+    print(json.dumps(json.loads(json_text(value))))
 
 
 def console(stderr: bool = False) -> Console:
@@ -122,21 +125,7 @@ def console(stderr: bool = False) -> Console:
     return Console(file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 160)
 
 
-@contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
-    """Gives a function that takes the share done, or None if standard error is no terminal."""
-    with stdout_reserved():
-        if not sys.stderr.isatty():
-            yield None
-            return
-        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+def progress_bar(label: str) -> contextlib.AbstractContextManager[Callable[[float], None]]:
+    from optemu.cli.progress import progress_bar
 
-        columns = (
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            TaskProgressColumn(),
-            TimeRemainingColumn(),
-        )
-        with Progress(*columns, console=console(stderr=True), transient=True, refresh_per_second=5) as bar:
-            task = bar.add_task(printable(label), total=1.0)
-            yield lambda share: bar.update(task, completed=share)
+    return progress_bar(label)

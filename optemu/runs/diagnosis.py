@@ -1,39 +1,61 @@
-"""Why a run did not reach the optimum, and what to change."""
+"""Why a run did not reach the optimum. A remedy is named only where the run itself gives evidence for it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
 
-import numpy as np
-
-from agent.laws.base import Rounds
+from agent.core.links import DUPLICATE
 from agent.numerics.values import SECOND
+from coordinator.ledger import DELIVERED, DROPPED
 from coordinator.stage import Ending
 from optemu.problem.optimum import solve
+from optemu.problem.regularize import regularized
+from optemu.runs.link_faults import broken_links, full_queue
 from optemu.runs.recorder import Recorder
+from optemu.runs.trend import Outlook, outlook
 from optemu.scenario.model import Model
-from topology.properties import imbalance, unreachable
+from optemu.storage.summary import Verdict
+from optemu.theory.assessment import unmet_needs
+from topology.properties import imbalance
+
+_MANY_ROUNDS = 1000
 
 
-def _about(seconds: float) -> str:
-    return f"{float(f'{seconds:.2g}'):,.10g} s"
+@dataclass(frozen=True)
+class Diagnosis:
+    sentences: list[str] = field(default_factory=list)
+    needed: float | None = None  # the duration, if the run was only too short
 
 
-def time_needed(times: Sequence[float], values: Sequence[float], goal: float) -> float | None:
-    """When `values` would reach `goal`, if their peaks have been falling steadily over the last half of the run."""
-    later = np.array(values)[len(values) // 2 :]
-    if len(later) < 3 or not np.isfinite(later).all():
-        return None
-    first, second, third = (float(part.max()) for part in np.array_split(later, 3))
-    if not first > second > third > 0 or second - third < 1e-6 * second:
-        return None
-    span = (times[-1] - times[len(values) // 2]) / 3
-    shrink = (second - third) / (first - second)
-    if shrink < 0.98 and third - (second - third) * shrink / (1 - shrink) > max(goal, 0.8 * third):
-        return None  # it is levelling off short of the goal
-    return times[-1] + span * max(math.log(third / goal), 0.0) / math.log(second / third)
+def diagnose(recorder: Recorder, outcome: str, ending: Ending | None, verdict: Verdict | None) -> Diagnosis:
+    model = recorder.model
+    queue = list(filter(None, [full_queue(model, recorder)]))
+    if ending and outcome in ("diverged", "zeno", "failed"):
+        return Diagnosis([_stopped(recorder, ending, bool(queue)), *queue])
+    if outcome != "not-converged":
+        return Diagnosis([*queue, *_quicker_law(model, recorder.scorer.recovery or 0)])
+    if model.units.infeasible and not model.law.tests_feasibility:
+        found = "have found out" if verdict and verdict.settled else "have not all found out yet"
+        return Diagnosis([f"The nodes {found} that {model.units.infeasible}."])
+    if broken := broken_links(model):
+        return Diagnosis([broken, *queue])
+    if recorder.ledger.sent and not recorder.ledger.by_fate[DELIVERED]:
+        return Diagnosis(["No message was delivered.", *queue])
+    if queue:
+        return Diagnosis(queue)
+    # The trend says nothing of the future while an outage lasts.
+    healed = max((outage.end for outage in model.network.outages if outage.end < recorder.now), default=0) / SECOND
+    ahead = outlook([score for score in recorder.trend if score.time >= healed], model.settings.run.tolerance)
+    if causes := list(_causes(recorder, ahead)):
+        return Diagnosis(causes)
+    elapsed = (ahead.needed or recorder.now / SECOND) - recorder.scorer.phase.start / SECOND
+    quicker = [] if ahead.course in ("growing", "swinging") else _quicker_law(model, elapsed)
+    return Diagnosis([_course(recorder, ahead), *quicker], ahead.needed)
 
 
-def _stopped(model: Model, ending: Ending) -> str:
+def _stopped(recorder: Recorder, ending: Ending, explained: bool) -> str:
+    model = recorder.model
     who = "" if ending.node is None else f"node {model.names[ending.node]}: "
     sentence = f"At {ending.time / SECOND:.6g} s, {who}{ending.reason}."
     if ending.outcome == "zeno":
@@ -41,74 +63,147 @@ def _stopped(model: Model, ending: Ending) -> str:
             f"{sentence} Set communication.min_gap, or raise the trigger's floor or epsilon. "
             "If that rate is intended, raise run.max_rate."
         )
-    if ending.outcome == "diverged":
-        knobs = "the gains" if issubclass(model.law, Rounds) else "the gains, the period or the step"
-        return f"{sentence} Lower {knobs}; `optemu check` gives the bounds that are safe."
-    return sentence
+    return f"{sentence} {_unstable(recorder)}" if ending.outcome == "diverged" and not explained else sentence
 
 
-def _biased(model: Model, recorder: Recorder) -> str | None:
-    tolerance, network = model.settings.run.tolerance, model.network
-    agreed = recorder.disagreement <= max(tolerance, recorder.error / 10)
-    if not recorder.drift > 1e-3 * min(tolerance, recorder.error) or (network.repair and not agreed):
+def _causes(recorder: Recorder, ahead: Outlook) -> Iterator[str]:
+    """What keeps the error above the tolerance however long the run is."""
+    model = recorder.model
+    if floor := _error_from_curvature(recorder):
+        other = f', or set algorithm.name = "{model.law.when_slow}", which needs none' if model.law.when_slow else ""
+        yield f"The added curvature moves the optimum by {floor:.3g}. Lower problem.regularize{other}."
+    stuck = ahead.course in ("resting", "swinging")
+    if stuck and (unmet := unmet_needs(model)):
+        yield from unmet
+    elif stuck and _drifted(recorder) and (biased := _biased(recorder, ahead)):
+        yield biased
+    # Rounded shares make the supply wander, which can pass for a slow fall.
+    wandering = _supply_drifted(recorder) and not _faults(recorder) and not ahead.geometric
+    if (quantum := _quantum(model)) and (stuck or wandering):
+        yield f"Values are rounded to multiples of {quantum:g}, which limits the accuracy. Lower network.quantum."
+
+
+def _error_from_curvature(recorder: Recorder) -> float | None:
+    units, phase = recorder.model.units, recorder.scorer.phase
+    if not units.added:
+        return None
+    error = float(phase.optimum.errors(solve(regularized(phase.problem, units.flat, units.added)).x[None])[0])
+    return error if error > recorder.scorer.tolerance else None
+
+
+def _drifted(recorder: Recorder) -> bool:
+    """By more than rounding, in a law whose answer depends on it."""
+    return recorder.model.law.biased_by_faults and recorder.drift > 1e-3 * recorder.scorer.tolerance
+
+
+def _supply_drifted(recorder: Recorder) -> bool:
+    """Under allocation the conserved sum is the supply itself, so its drift can be held against the error."""
+    return recorder.model.law.problem == "allocation" and _drifted(recorder) and recorder.drift > recorder.error
+
+
+def _biased(recorder: Recorder, ahead: Outlook) -> str | None:
+    model, error, faults = recorder.model, recorder.error, _faults(recorder)
+    agreed = recorder.disagreement <= max(recorder.scorer.tolerance, error / 3)
+    if not (agreed and ahead.course == "resting") and not _supply_drifted(recorder):
         return None
     seen = "The nodes agree with each other but not with the optimum: the" if agreed else "The"
     drifted = f"{seen} sum that {model.law.name} conserves has drifted by {recorder.drift:.3g}"
-    if not model.law.limits and not getattr(model.law, "shares", ()) and _unbalanced(model):
+    if not faults and not _quantum(model) and _unbalanced(model):
         return f"{drifted}, because the graphs are not balanced. Balance them, or use a law that takes any digraph."
-    if network.faultless or model.law.name == "saddle-point":
+    if model.network.repair or not faults:
         return None
-    if network.repair:
-        return f"{drifted}. network.repair makes up for that only on links that deliver again."
+    if wait := _enough_wait(recorder):
+        return f"{drifted} through {faults}. {wait}"
     if not model.law.repairable():
-        return f"{drifted} through the network's faults. This law has no network.repair; push-diging has."
-    return f"{drifted} through the network's faults. Set network.repair = true to make up for them."
+        return f"{drifted} through {faults}, and {model.law.name} has no repair for that."
+    return f"{drifted} through {faults}. Set network.repair = true to make up for them."
+
+
+def _faults(recorder: Recorder) -> str:
+    """Those that occurred, in words."""
+    ledger = recorder.ledger
+    seen = {
+        "lost": ledger.by_fate[DROPPED],
+        "late": recorder.longest_delay > recorder.model.timing.wait,
+        "duplicated": ledger.by_cause[DUPLICATE],
+    }
+    return f"{' and '.join(kind for kind in seen if seen[kind])} messages" if any(seen.values()) else ""
+
+
+def _enough_wait(recorder: Recorder) -> str | None:
+    """If delays are the only fault, and each is shorter than a round."""
+    timing, longest = recorder.model.timing, recorder.longest_delay
+    if timing.policy != "rounds" or _faults(recorder) != "late messages" or longest >= timing.period:
+        return None
+    wait = min(_rounded(longest / SECOND, math.ceil), (longest + timing.period) / 2 / SECOND)
+    return f"Set communication.wait = {wait:.9g}, so that each round takes its own messages."
+
+
+def _quantum(model: Model) -> float:
+    return max(link.quantum for link in (model.network.default, *model.network.links.values()))
 
 
 def _unbalanced(model: Model) -> bool:
     used = model.schedule.used(model.timing.duration, model.timing.period or None)
-    return any(imbalance(model.schedule.graph(index)).any() for index, _ in zip(used, range(100), strict=False))
+    return any(imbalance(model.schedule.graph(index)).any() for index in islice(used, 100))
 
 
-def _short(model: Model, recorder: Recorder) -> tuple[str, float | None]:
-    units, tolerance = model.units, model.settings.run.tolerance
-    if units.added and recorder.state is not None:
-        reachable = solve(units.working)
-        if reachable.errors(recorder.state[None, :, :1])[0] <= tolerance:
-            return (
-                "The nodes have reached the optimum with the added curvature. Lower problem.regularize to get closer.",
-                None,
+def _unstable(recorder: Recorder) -> str:
+    model, faults = recorder.model, _faults(recorder)
+    if unmet := unmet_needs(model):
+        return " ".join(unmet)
+    if wait := _enough_wait(recorder):
+        return f"Every delayed message came a round late. {wait}"
+    if recorder.ledger.by_fate[DROPPED] and getattr(model.law, "shares", ()) and not model.network.repair:
+        return "Lost messages took their shares with them. Set network.repair = true to make up for them."
+    tests = []
+    if faults:
+        tests.append(f"a run without faults shows whether the {faults} are the cause")
+    if model.timing.policy not in ("rounds", "continuous"):
+        tests.append('communication.policy = "continuous" shows whether sending more often can help')
+    tests.append("`optemu check` shows which conditions fail, and `optemu margin` finds the stable range of a gain")
+    return f"To find the cause: {'; '.join(tests)}."
+
+
+def _course(recorder: Recorder, ahead: Outlook) -> str:
+    """For a run in which nothing was found that rules convergence out."""
+    model, now = recorder.model, recorder.now / SECOND
+    if ahead.needed is not None:
+        moving = "the price is still moving" if ahead.by_price else "the error is still falling"
+        if ahead.geometric:
+            need, trial = f"at this rate it needs about {_rounded(ahead.needed, math.ceil):,.10g} s", 1.2 * ahead.needed
+        else:
+            need, trial = (
+                f"at this pace it needs at least {max(_rounded(ahead.needed, math.floor), now):,.10g} s",
+                2 * ahead.needed,
             )
-    times, errors, prices = zip(*recorder.trend, strict=True)
-    needed = time_needed(times, errors, tolerance)
-    # Between the steps of a merit order the error stands still while the price moves on.
-    by_price = time_needed(times, prices, prices[-1] / 100) if prices[-1] > 0 else None
-    if by_price is not None and (needed is None or needed > 10 * by_price):
-        return f"The run was too short: the price is still moving, and needs about {_about(by_price)}.", by_price
-    if needed is not None:
-        return (
-            f"The run was too short: the error is still falling, and at this rate it needs about {_about(needed)}.",
-            needed,
+        sentence = f"The run was too short: {moving}, and {need}. Try run.duration = {_rounded(trial, math.ceil):.10g}."
+        if _drifted(recorder) and not model.network.repair:
+            sentence += f" The conserved sum has drifted by {recorder.drift:.3g}, so the error may level off first."
+        return sentence
+    if ahead.course == "growing":
+        return f"The error is growing. {_unstable(recorder)}"
+    threshold = ""
+    if model.trigger:
+        keys = ", ".join(f"communication.{key}" for key in model.trigger.defaults)
+        threshold = (
+            f" A trigger whose threshold does not fade leaves such an error; its keys are {keys}." if keys else ""
         )
-    if len(errors) > 3 and errors[-1] > 2 * max(errors[: len(errors) // 2]):
-        return "The error is growing. `optemu check` gives the gains, period and step that are safe.", None
-    return "The error is not falling steadily. Try a longer run, and see `optemu check` for a failed condition.", None
+    if ahead.course == "swinging":
+        return f"The error keeps swinging without falling.{threshold} {_unstable(recorder)}"
+    longer = f"run.duration = {_rounded(4 * now, math.ceil):.10g}"
+    if ahead.course == "resting":
+        return f"The error has all but stopped falling.{threshold} {longer} shows whether it is only very slow."
+    return f"The error shows no trend yet. Try {longer}."
 
 
-def diagnose(model: Model, recorder: Recorder, outcome: str, ending: Ending | None) -> tuple[list[str], float | None]:
-    """Sentences for the user, and the duration that the run needs if it was only too short."""
-    if ending and outcome in ("diverged", "zeno", "failed"):
-        return [_stopped(model, ending)], None
-    if outcome != "not-converged":
-        return [], None
-    found = []
-    if pair := unreachable(model.links):
-        found.append(f"No chain of links in use leads from node {model.names[pair[0]]} to node {model.names[pair[1]]}.")
-    if recorder.ledger.sent and not recorder.ledger.by_fate[0]:
-        found.append("No message was delivered.")
-    if biased := _biased(model, recorder):
-        found.append(biased)
-    if found:
-        return found, None
-    sentence, needed = _short(model, recorder)
-    return [sentence], needed
+def _quicker_law(model: Model, seconds: float) -> list[str]:
+    if not model.law.when_slow or seconds * SECOND < _MANY_ROUNDS * (model.timing.period or math.inf):
+        return []
+    return [f'{model.law.name} is slow on these units. algorithm.name = "{model.law.when_slow}" is made for them.']
+
+
+def _rounded(value: float, towards: Callable[[float], int]) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{towards(round(value / unit, 6)) * unit:.2g}")

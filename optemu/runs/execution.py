@@ -3,8 +3,8 @@
 import contextlib
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from coordinator.setup import run_setup
 from coordinator.stage import Ending, Failure
 from optemu.errors import InputError, RunError
 from optemu.interrupts import Interrupts
-from optemu.runs.recorder import Recorder
+from optemu.problem.threads import one_thread
+from optemu.runs.recorder import Recorder, scored_timing
 from optemu.runs.setup_stage import after_setup, setup_stage
 from optemu.runs.summary import Machinery, summarise
 from optemu.scenario.model import Model
 from optemu.scenario.validation import keyword, nearest, shown
-from optemu.storage.folder import jsonable, write_json
+from optemu.storage.folder import write_json
 from optemu.storage.summary import Summary
 from topology.graph import union
 
@@ -58,14 +59,11 @@ class Execution:
         self.setup = setup_stage(model)
         self.machinery = Machinery(self.engine, (), 0, 0.0, 0.0)
 
-    def run(self, folder: Path | None = None, warnings: Sequence[str] = (), progress: Progress | None = None) -> Any:
-        return jsonable(self.execute(folder, warnings, progress))
-
     def execute(
         self, folder: Path | None = None, warnings: Sequence[str] = (), progress: Progress | None = None
     ) -> Summary:
         """Raises RunError only if not even the summary can be stored."""
-        with self.interrupts, np.errstate(all="ignore"):
+        with self.interrupts, np.errstate(all="ignore"), one_thread():
             try:
                 recorder = self.recorder = Recorder(self.model, folder, ENGINES[self.engine].on_the_clock)
                 try:
@@ -73,7 +71,7 @@ class Execution:
                 finally:
                     if recorder.tables:
                         recorder.tables.close()
-                summary = summarise(self.model, recorder, ending, self.machinery, warnings)
+                summary = summarise(recorder, ending, self.machinery, warnings)
                 if folder:
                     write_json(folder / "summary.json", summary)
             except OSError as error:
@@ -96,7 +94,8 @@ class Execution:
         return ending
 
     def _emulate(self, recorder: Recorder, progress: Progress | None) -> Ending | None:
-        model, stage, setup = self.model, self.model.stage(), self.setup
+        model = replace(self.model, timing=scored_timing(self.model)) if self.model.timing.cuts else self.model
+        stage, setup = model.stage(), self.setup
         began, ready, ending = time.perf_counter(), None, None
         engine = ENGINES[self.engine](
             Options(model.settings.run.timeout, self.scheduler, model.settings.run.speed or 1.0)
@@ -110,8 +109,7 @@ class Execution:
                     ready = time.perf_counter()
                     last, messages = run_setup(engine, setup)
             if setup:
-                for part in messages:
-                    recorder.ledger.add(part, 0)
+                recorder.add_setup(messages)
                 stage = after_setup(model, last)
             with self.interrupts.allowed():
                 batches = engine.run(stage)

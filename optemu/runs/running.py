@@ -5,12 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from optemu.errors import RunError
-from optemu.runs.execution import Execution, Progress
+from optemu.runs.execution import Execution, Progress, Watch
 from optemu.runs.replay import model_to_run, with_own_arrivals
 from optemu.scenario.model import Model
 from optemu.scenario.saving import scenario_text
 from optemu.scenario.source import Scenario
-from optemu.storage.folder import FORMAT, claim, write_json
+from optemu.storage.folder import claim, write_json
 from optemu.storage.summary import Summary
 from optemu.theory.assessment import Assessment, assess
 
@@ -24,12 +24,13 @@ def run_into(
     scheduler: str | None = None,
     warn: Callable[[str], None] = lambda _: None,
     progress: Progress | None = None,
+    watch: Watch | None = None,
 ) -> tuple[Path, Summary]:
     """`place` names the folder, and is asked only once the scenario has proved valid.
 
     A run that fails or is interrupted has a summary too, which says so.
     """
-    execution = Execution(model_to_run(scenario, engine), engine, scheduler)
+    execution = Execution(model_to_run(scenario, engine), engine, scheduler, watch)
     assessment = assess(execution.model)
     for warning in (early := _warnings(execution.model, assessment)):
         warn(warning)
@@ -49,7 +50,7 @@ def store_run(
     assessment = assessment or assess(model)
     try:
         (folder / "scenario.toml").write_text(scenario_text(with_own_arrivals(model, folder)), encoding="utf-8")
-        write_json(folder / "check.json", {"format": FORMAT} | assessment.as_json())
+        write_json(folder / "check.json", assessment)
     except OSError as error:
         raise RunError(f"{folder}: the results cannot be written: {error.strerror}") from error
     return execution.execute(folder, _warnings(model, assessment), progress)

@@ -1,27 +1,25 @@
 """The contents of summary.json."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from agent.core.links import CAUSES
 from agent.numerics.values import SECOND, Floats
-from coordinator.ledger import Ledger
+from coordinator.ledger import DROPPED, Ledger
 from coordinator.stage import Ending
-from optemu import __version__
-from optemu.problem.optimum import total_cost
+from optemu.problem.problem import Problem
 from optemu.runs.diagnosis import diagnose
+from optemu.runs.energy import shortfall
 from optemu.runs.recorder import Recorder
+from optemu.runs.scoring import Scorer
 from optemu.scenario.model import Model
-from optemu.storage.folder import FORMAT
 from optemu.storage.summary import (
     Gaps,
     Messages,
-    Number,
-    Optimum,
+    PhaseSummary,
     Regularized,
     Stopped,
     Summary,
@@ -29,6 +27,7 @@ from optemu.storage.summary import (
     Verdict,
     Wall,
     finite,
+    numbers,
 )
 
 
@@ -41,21 +40,6 @@ class Machinery:
     control: int
     start: float
     run: float
-
-
-def heading(model: Model) -> dict[str, Any]:
-    """How the summary of a run or of a comparison begins."""
-    return {
-        "format": FORMAT,
-        "version": __version__,
-        "title": model.settings.title,
-        "law": model.law.name,
-        "policy": model.timing.policy,
-    }
-
-
-def _numbers(values: Floats) -> list[Number]:
-    return list(map(finite, values.tolist()))
 
 
 def _messages(ledger: Ledger, control: int) -> Messages:
@@ -71,47 +55,77 @@ def _stopped(model: Model, ending: Ending) -> Stopped:
     return Stopped(ending.time / SECOND, node, ending.reason or ending.outcome)
 
 
-def _units(model: Model, x: Floats) -> list[Unit]:
-    problem = model.units.problem
+def _units(model: Model, problem: Problem, x: Floats) -> list[Unit]:
     return [
         Unit(
             node.bus,
             int(problem.resource[k]) + 1,
-            finite(float(local.lower)),
-            finite(float(local.upper)),
+            finite(problem.lower[k]),
+            finite(problem.upper[k]),
             finite(problem.costs[k].gradient(float(x[k, 0]))),
         )
-        for k, (node, local) in enumerate(zip(model.roster.nodes, model.units.locals, strict=True))
+        for k, node in enumerate(model.roster.nodes)
     ]
 
 
-def _regularized(model: Model, cost: float, best: float) -> Regularized:
-    names = [model.names[k] for k in model.units.flat]
-    return Regularized(
-        model.units.added, names, finite(cost - best), finite((cost - best) / abs(best)) if best else None
-    )
+def _regularized(model: Model, scorer: Scorer, unserved: float) -> Regularized:
+    """A dispatch that leaves load unserved is cheaper for that reason alone, so it has no gap."""
+    best, names = scorer.phase.optimum.cost, [model.names[k] for k in model.units.flat]
+    gap = scorer.cost - best if unserved <= len(model.names) * scorer.tolerance else math.nan
+    return Regularized(model.units.added, names, finite(gap), finite(gap / abs(best)) if best else None)
 
 
-def _verdict(recorder: Recorder, prices: Floats, settled: bool) -> Verdict:
-    """From the nodes' own η: feasible exactly when each lies in [0, 1]."""
-    eta, slack = prices.mean(axis=0), 1e-8 + np.ptp(prices, axis=0)
-    feasible = bool(((eta >= -slack) & (eta <= 1 + slack)).all())
-    # After a loss the nodes settle on the η of another total, which proves nothing.
-    intact = recorder.drift <= 1e-9 * max(1.0, np.abs(recorder.model.units.problem.total).max())
-    return Verdict(_numbers(eta), settled, feasible if settled and intact and recorder.disagreement <= 1e-6 else None)
+def _verdict(recorder: Recorder, settled: bool) -> Verdict | None:
+    model, parts, state = recorder.model, recorder.columns.parts, recorder.state
+    if state is None:
+        return None
+    if model.law.tests_feasibility:
+        # The total is feasible exactly when each η lies in [0, 1].
+        prices = state[:, parts["price"]]
+        eta, slack = prices.mean(axis=0), 1e-8 + np.ptp(prices, axis=0)
+        feasible = bool(((eta >= -slack) & (eta <= 1 + slack)).all())
+        # After a loss the nodes settle on the η of another total, which proves nothing.
+        intact = recorder.drift <= 1e-9 * max(1.0, np.abs(model.units.problem.total).max())
+        return Verdict(
+            numbers(eta), settled, feasible if settled and intact and recorder.disagreement <= 1e-6 else None
+        )
+    if model.units.infeasible and "infeasible" in parts:
+        found = bool(state[:, parts["infeasible"]].any(axis=1).all())
+        return Verdict(None, found, False if found else None)
+    return None
 
 
-def summarise(
-    model: Model, recorder: Recorder, ending: Ending | None, machinery: Machinery, warnings: Sequence[str]
-) -> Summary:
-    ledger, optimum, parts, state = recorder.ledger, recorder.optimum, recorder.columns.parts, recorder.state
-    settled = ending is not None and ending.outcome == "settled"
-    outcome = "converged" if recorder.error <= model.settings.run.tolerance else "not-converged"
-    outcome = ending.outcome if ending and not settled else outcome
-    x = None if state is None else state[:, parts["x"]]
-    price = state[:, parts["price"]] if state is not None and "price" in parts and optimum.price is not None else None
-    cost = math.nan if x is None else total_cost(model.units.problem, x)
-    diagnosis, needed = diagnose(model, recorder, outcome, ending)
+def _late_warnings(recorder: Recorder, phases: Sequence[PhaseSummary]) -> Iterator[str]:
+    """What only the run itself could show."""
+    law, lost = recorder.model.law, recorder.ledger.by_fate[DROPPED]
+    yield from recorder.warnings
+    if lost and law.biased_by_faults and not law.repairable():
+        yield f"{lost:,} of the messages were lost, which can bias the answer, and {law.name} has no network.repair"
+    if missed := [phase for phase in phases[:-1] if phase.recovery is None]:
+        yield (
+            f"{len(missed):,} of the {len(phases):,} phases ended outside the tolerance before the next change came; "
+            f"the first ran from {missed[0].start:g} s to {missed[0].end:g} s"
+        )
+
+
+def _outcome(recorder: Recorder, ending: Ending | None) -> str:
+    model = recorder.model
+    if ending and ending.outcome != "settled":
+        return ending.outcome
+    possible = model.law.tests_feasibility or not model.units.infeasible
+    return "converged" if possible and recorder.error <= recorder.scorer.tolerance else "not-converged"
+
+
+def summarise(recorder: Recorder, ending: Ending | None, machinery: Machinery, warnings: Sequence[str]) -> Summary:
+    """Apart from `phases` and the totals of the run, it describes the phase in which the run ended."""
+    model, ledger, scorer, energy = recorder.model, recorder.ledger, recorder.scorer, recorder.energy
+    parts, state, x, problem = recorder.columns.parts, recorder.state, scorer.x, scorer.phase.problem
+    priced = "price" in parts and scorer.phase.optimum.price is not None
+    allocated = problem.kind == "allocation" and not model.law.tests_feasibility
+    unserved = shortfall(problem, x[None]).clip(min=0).sum() if allocated and x is not None else math.nan
+    outcome, phases = _outcome(recorder, ending), [*recorder.phases, recorder.phase_summary()]
+    verdict = _verdict(recorder, ending is not None and ending.outcome == "settled")
+    diagnosis = diagnose(recorder, outcome, ending, verdict)
     return Summary(
         title=model.settings.title,
         law=model.law.name,
@@ -122,32 +136,35 @@ def summarise(
         outcome=outcome,
         time=max(recorder.time, 0) / SECOND,
         stopped=_stopped(model, ending) if ending else None,
-        x=None if x is None else list(map(_numbers, x)),
-        price=None if price is None else list(map(_numbers, price)),
-        cost=finite(cost),
-        optimum=Optimum(
-            optimum.x.tolist(),
-            None if optimum.price is None else _numbers(optimum.price),
-            finite(optimum.cost),
-            optimum.unique,
-        ),
-        error=finite(recorder.error),
-        tolerance=model.settings.run.tolerance,
+        x=None if x is None else list(map(numbers, x)),
+        price=list(map(numbers, state[:, parts["price"]])) if priced and state is not None else None,
+        cost=finite(scorer.cost),
+        optimum=scorer.optimum(),
+        error=finite(scorer.error),
+        tolerance=scorer.tolerance,
         disagreement=finite(recorder.disagreement),
         drift=finite(recorder.drift),
-        reached=recorder.reached if outcome == "converged" else None,
-        needed=needed,
+        reached=scorer.reached if outcome == "converged" else None,
+        needed=diagnosis.needed,
         messages=_messages(ledger, machinery.control) if recorder.counted else None,
         gaps=Gaps(ledger.least_gap / SECOND, ledger.gap_total / ledger.gaps / SECOND) if ledger.gaps else None,
         columns={name: list(recorder.columns.names[part]) for name, part in parts.items()},
-        units=_units(model, x) if model.law.limits and x is not None else None,
-        regularize=_regularized(model, cost, optimum.cost) if model.units.added and x is not None else None,
-        feasibility=_verdict(recorder, price, settled) if model.law.tests_feasibility and price is not None else None,
+        units=_units(model, problem, x) if model.law.limits and x is not None else None,
+        regularize=_regularized(model, scorer, unserved) if model.units.added and x is not None else None,
+        feasibility=verdict,
         chosen=dict(model.chosen),
-        diagnosis=diagnosis,
-        warnings=list(dict.fromkeys([*warnings, *recorder.warnings])),
+        diagnosis=diagnosis.sentences,
+        warnings=list(dict.fromkeys([*warnings, *_late_warnings(recorder, phases)])),
         notes=list(model.notes),
         live=recorder.live.summary() if recorder.live else None,
         digest=ledger.digest,
         wall=Wall(machinery.start, machinery.run),
+        trigger=model.trigger.name if model.trigger else None,
+        trigger_columns=list(parts)[len(parts) - len(model.trigger_columns) :],
+        longest_delay=recorder.longest_delay / SECOND if recorder.counted else None,
+        unserved=finite(unserved),
+        energy_not_served=finite(energy.not_served) if energy else None,
+        energy_in_excess=finite(energy.in_excess) if energy else None,
+        cost_above_optimum=finite(energy.cost_above_optimum) if energy else None,
+        phases=phases,
     )

@@ -46,11 +46,16 @@ def jsonable(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_json(path: Path, value: Any) -> None:
+def json_text(value: object) -> bytes:
+    """Of plain values, records and arrays. A number that is not finite becomes null."""
+    return msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
+
+
+def write_json(path: Path, value: object) -> None:
     """Whole or not at all."""
     draft = path.with_suffix(".part")
     try:
-        draft.write_text(json.dumps(jsonable(value), indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+        draft.write_bytes(msgspec.json.format(json_text(value), indent=1) + b"\n")
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

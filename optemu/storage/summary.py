@@ -5,9 +5,10 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from optemu import __version__
+from agent.numerics.values import Floats
 from optemu.storage.arrivals import Live
 from optemu.storage.folder import FORMAT, read_record
+from optemu.version import VERSION
 
 Number = float | None
 """None stands for a number that is not finite, which JSON cannot hold."""
@@ -17,11 +18,15 @@ def finite(value: float) -> Number:
     return float(value) if math.isfinite(value) else None
 
 
+def numbers(values: Floats) -> list[Number]:
+    return list(map(finite, values.tolist()))
+
+
 class Heading(Struct, frozen=True, kw_only=True):
     """How the summary of a run or of a study begins."""
 
     format: int = FORMAT
-    version: str = __version__
+    version: str = VERSION
     title: str
     law: str
     policy: str
@@ -34,7 +39,7 @@ class Stopped(Struct, frozen=True):
 
 
 class Optimum(Struct, frozen=True):
-    x: list[list[float]]
+    x: list[list[float]]  # empty only in a phase, where there are too many to list
     price: list[Number] | None
     cost: Number
     unique: bool
@@ -48,8 +53,18 @@ class Reached(Struct, frozen=True):
     bytes: int | None = None
     by_node: list[int] | None = None
 
-    def __getitem__(self, name: str) -> int:
-        return getattr(self, name)
+
+class PhaseSummary(Struct, frozen=True):
+    """The stretch from one instant of change to the next. `cost`, `error` and `reached` are as at its end."""
+
+    start: float
+    end: float
+    cause: str
+    optimum: Optimum
+    cost: Number
+    error: Number
+    reached: Reached | None
+    recovery: float | None
 
 
 class Messages(Struct, frozen=True):
@@ -87,9 +102,9 @@ class Regularized(Struct, frozen=True):
 
 
 class Verdict(Struct, frozen=True):
-    """Of the feasibility test."""
+    """Whether the total is feasible, as the nodes found it. Only the feasibility test has an η."""
 
-    eta: list[Number]
+    eta: list[Number] | None
     settled: bool
     feasible: bool | None
 
@@ -131,6 +146,14 @@ class Summary(Heading, frozen=True, kw_only=True):
     digest: str
     wall: Wall
     live: Live | None = None
+    trigger: str | None = None
+    trigger_columns: list[str] = []  # the keys of `columns` that hold the trigger's state
+    longest_delay: float | None = None
+    unserved: Number = None
+    energy_not_served: Number = None
+    energy_in_excess: Number = None
+    cost_above_optimum: Number = None
+    phases: list[PhaseSummary] = []
 
 
 def read_summary(folder: Path) -> Summary:

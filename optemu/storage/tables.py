@@ -20,9 +20,10 @@ _KINDS = np.array([f"{cause},{fate}".encode() for cause in CAUSES for fate in FA
 
 class Tables:
     def __init__(self, folder: Path, names: Sequence[str], columns: Sequence[str], log: bool) -> None:
-        self.folder = folder
+        self.folder, self.columns = folder, columns
         self.names = np.array([cell(name).encode() for name in names], dtype=object)
         self.files: list[BinaryIO] = []
+        self.optima: BinaryIO | None = None
         self.trajectory = self._open("trajectory", ["time", "node", *map(cell, columns)])
         self.history = self._open("history", ["time", "error", "disagreement", "drift", "sent", "bytes"])
         if log:
@@ -44,6 +45,12 @@ class Tables:
                 self.names.tolist() * len(some),
                 float_rows(rows),
             )
+
+    def add_optimum(self, time: int, x: Floats) -> None:
+        """The one in force from `time` on, with a row for each node."""
+        if not self.optima:
+            self.optima = self._open("optima", ["time", "node", *map(cell, self.columns[: x.shape[1]])])
+        _write(self.optima, seconds(np.full(len(x), time)), self.names.tolist(), float_rows(x))
 
     def add_history(self, times: Ints, scores: Floats, counts: Sequence[Ints] | None) -> None:
         """`scores` has rows of error, disagreement and drift. `counts` are the messages and bytes, if there are any."""

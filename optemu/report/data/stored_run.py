@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from agent.numerics.values import Floats, Ints
+from optemu.errors import InputError
 from optemu.report.data.thinning import stride_for, thin
 from optemu.report.data.timeline import Timeline, read_timeline
 from optemu.report.data.traffic import Traffic, read_traffic
@@ -57,11 +59,12 @@ class StoredRun:
         self.sent_in_setup = counts.by_cause.get("setup", 0) if counts else 0
         self.logged = (folder / "messages.csv").is_file()
         recorded = dict(self.summary.columns)
-        self.groups = {
-            "states": recorded.pop("x"),
-            "prices": recorded.pop("price", []),
-            "internals": [column for columns in recorded.values() for column in columns],
-        }
+        own = [column for name in self.summary.trigger_columns for column in recorded.pop(name)]
+        self.groups = {"states": recorded.pop("x"), "prices": recorded.pop("price", []), "trigger": own}
+        # Only the first few are drawn, so each value's first component comes before any second one.
+        self.groups["internals"] = list(filter(None, chain.from_iterable(zip_longest(*recorded.values()))))
+        self.phase_edges = np.array([0.0, *(phase.start for phase in self.summary.phases[1:]), self.summary.time])
+        self.changing = len(self.summary.phases) > 1
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -90,6 +93,23 @@ class StoredRun:
         shape = (len(values), len(self.names), len(columns))
         positions, values = positions.reshape(shape), values.reshape(shape)
         return {name: Curves(times[positions[..., k]], values[..., k], stride) for k, name in enumerate(columns)}
+
+    @cached_property
+    def optima(self) -> Floats:
+        """The optimal x, with the shape (phases, nodes, the components that are drawn)."""
+        if not self.changing:
+            return np.array([self.summary.optimum.x])[:, :, :MOST_PANELS]
+        path, columns, count = self.folder / "optima.csv", self.groups["states"][:MOST_PANELS], len(self.summary.phases)
+        rows = whole(path, columns)[0].T
+        if len(rows) < count * len(self.names):
+            raise InputError(f"{path}: it lacks some of the {count:,} phases that summary.json lists")
+        return rows[: count * len(self.names)].reshape(count, len(self.names), len(columns))
+
+    @cached_property
+    def supply(self) -> Floats:
+        """The sum of the first component of x, at each recording time."""
+        blocks = self._states(self.groups["states"][:1], len(self.history.time))
+        return np.concatenate([np.empty(0), *(block.sum(axis=(1, 2)) for block in blocks)])
 
     def _states(self, columns: list[str], count: int) -> Iterator[Floats]:
         """The first `count` recording times, in blocks of the shape (times, nodes, columns)."""

@@ -25,6 +25,8 @@ class Traffic:
     edges: Floats  # of the bins, in seconds; the last bin may be shorter
     counts: dict[int, Ints]  # for each cause that occurs from time 0 on, messages by (sender, bin)
     lost: Ints  # in each bin
+    mean_delay: Floats  # of the messages sent in each bin and not lost; NaN for none, like `longest_delay`
+    longest_delay: Floats
     marks: Floats | None  # each distinct (time, sender, cause), or None if there are too many to tell apart
     steps: list[Step]
 
@@ -44,15 +46,19 @@ def read_traffic(path: Path, names: list[str], timeline: Timeline, links: int) -
     edges = np.array([time / SECOND for time in (*range(0, timeline.end, width), timeline.end)])
     counts: dict[int, Ints] = {}
     lost = np.zeros(len(edges) - 1, int)
+    delay_sums, longest = np.zeros(len(lost)), np.full(len(lost), np.nan)
     marks = np.empty((0, 3)) if len(names) <= MOST_LANES else None
     counter = StepCounter(timeline, _step_starts(timeline, links), links)
     words: dict[str, Sequence[str]] = {"sender": names, "receiver": names, "cause": CAUSES, "fate": FATES}
-    for (times,), codes in pieces(path, ["time"], words):
+    for (times, arrivals), codes in pieces(path, ["time", "arrival"], words):
         counter.add(times, codes[0] * len(names) + codes[1], codes[3] == DROPPED)
+        delays = (arrivals - times)[times >= 0]
         times, (senders, _, causes, fates) = times[times >= 0], codes[:, times >= 0]
         # A run that was stopped may have sent at its very end, which belongs to the last bin.
         bins = np.searchsorted(edges[:-1], times, side="right") - 1
         np.add.at(lost, bins[fates == DROPPED], 1)
+        np.add.at(delay_sums, bins, np.nan_to_num(delays))
+        np.fmax.at(longest, bins, delays)
         for cause in np.unique(causes).tolist():
             if cause not in counts:
                 counts[cause] = np.zeros((len(names), len(lost)), int)
@@ -60,4 +66,6 @@ def read_traffic(path: Path, names: list[str], timeline: Timeline, links: int) -
         if marks is not None:
             marks = np.unique(np.concatenate([marks, np.column_stack([times, senders, causes])]), axis=0)
             marks = marks if len(marks) <= MOST_MARKS else None
-    return Traffic(edges, dict(sorted(counts.items())), lost, marks, counter.close())
+    arrived = sum(by_node.sum(axis=0) for by_node in counts.values()) - lost
+    mean = np.where(arrived > 0, delay_sums / np.maximum(arrived, 1), np.nan)
+    return Traffic(edges, dict(sorted(counts.items())), lost, mean, longest, marks, counter.close())

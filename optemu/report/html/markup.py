@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from optemu import __version__
 from optemu.report.plots import style
 from optemu.report.plots.subject import Plots
+from optemu.version import VERSION
 
 SIGNATURE = '<meta name="generator" content="optemu report">'
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
@@ -142,16 +142,15 @@ def scenario_listing(folder: Path) -> Html:
 
 def page(title: str, subtitle: str, finding: Html, sections: Mapping[str, Html]) -> str:
     filled = {heading: content for heading, content in sections.items() if content}
-    contents = tag("nav", *(tag("a", heading, href=f"#{heading.lower()}") for heading in filled))
+    anchors = {heading: heading.lower().replace(" ", "-") for heading in filled}
+    contents = tag("nav", *(tag("a", heading, href=f"#{anchors[heading]}") for heading in filled))
     body = tag(
         "main",
         tag("header", tag("h1", title), tag("p", subtitle)),
         finding,
         contents,
-        *(tag("section", tag("h2", heading), content, id=heading.lower()) for heading, content in filled.items()),
-        tag(
-            "footer", f"Written by optemu {__version__}. For a paper, optemu report --figures pdf exports each figure."
-        ),
+        *(tag("section", tag("h2", heading), content, id=anchors[heading]) for heading, content in filled.items()),
+        tag("footer", f"Written by optemu {VERSION}. For a paper, optemu report --figures pdf exports each figure."),
     )
     return (
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">{SIGNATURE}\n'

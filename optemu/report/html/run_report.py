@@ -1,23 +1,24 @@
 """The report of one run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from optemu.report.data import wording
 from optemu.report.data.stored_run import StoredRun
 from optemu.report.html import markup
 from optemu.report.html.markup import Html, folded, join, note, number, pictures, table, tag
 from optemu.report.html.player import player
 from optemu.report.plots.run_plots import run_plots
-from optemu.report.plots.state_plots import on_grid
 from optemu.report.plots.subject import Plots, Subject
-from optemu.storage.folder import read_json
+from optemu.storage.folder import read_record
 from optemu.storage.summary import Summary
+from optemu.theory.assessment import Assessment
+from optemu.theory.condition import Condition
 
-_MOST_LINKS = 200
+_MOST_LINKS, _SLOWEST_LINKS = 200, 20
 _HEADLINES = {
     "not-converged": "Not converged after {} s",
     "diverged": "Diverged at {} s",
@@ -40,9 +41,12 @@ def _sentences(summary: Summary) -> Iterator[str]:
         yield "The run ended before it recorded any state."
     if summary.reached:
         yield f"From then to the end, at {number(summary.time, 6)} s, every recorded state is within the tolerance."
-    if test := summary.feasibility:
-        words = {True: "The total is feasible", False: "The total is infeasible", None: "The test has not settled"}
-        yield f"{words[test.feasible]}: η = {number(test.eta, 6)}, and feasible means from 0 to 1."
+    if summary.feasibility:
+        yield f"The total is {wording.feasibility(summary.feasibility)}."
+    if len(summary.phases) > 1:
+        yield f"Changes: {wording.recoveries(summary.phases)}. The figures in the boxes describe the last phase."
+    if summary.outcome != "converged" and (caveat := wording.cost_caveat(summary)):
+        yield f"The cost is {caveat}."
     yield from summary.diagnosis
     yield from (f"Warning: {warning}" for warning in summary.warnings[:5])
 
@@ -51,6 +55,8 @@ def _tiles(summary: Summary) -> Iterator[tuple[str, str, str]]:
     optimum, counts = summary.optimum, summary.messages
     yield "Final error", number(summary.error, 3), f"tolerance {summary.tolerance:g}"
     yield "Cost", number(summary.cost, 7), f"optimum {number(optimum.cost, 7)}"
+    if missing := wording.unserved(summary):
+        yield "Unserved", number(missing, 5), "MW" if wording.on_grid(summary) else "of the total"
     if optimum.price:
         yield "Optimal price", number(optimum.price, 6 if len(optimum.price) == 1 else 3), "computed centrally"
     if counts:
@@ -62,7 +68,7 @@ def _tiles(summary: Summary) -> Iterator[tuple[str, str, str]]:
 
 
 def _dispatch(run: StoredRun) -> Html:
-    summary, amount = run.summary, "MW" if on_grid(run) else "x"
+    summary, amount = run.summary, "MW" if wording.on_grid(run.summary) else "x"
     if not summary.units or not summary.x:
         return Html()
     several = len({unit.resource for unit in summary.units}) > 1
@@ -80,8 +86,26 @@ def _dispatch(run: StoredRun) -> Html:
     text = ""
     if added := summary.regularize:
         text = f"A curvature of {number(added.curvature)} was added to {len(added.nodes):,} of the costs. "
-        text += f"The final cost differs from the true optimum by {number(added.cost_gap)}."
+        if added.cost_gap is not None and added.cost_gap >= 0:
+            text += f"The final cost is {number(added.cost_gap)} above the true optimum."
     return join([table(headings, rows, 7), text and note(text)])
+
+
+def _changes(summary: Summary) -> Html:
+    if len(summary.phases) < 2:
+        return Html()
+    rows = [
+        [
+            phase.cause or "the start",
+            *(phase.start, phase.optimum.cost, phase.cost),
+            markup.Quantity(number(phase.error, 3)),
+            markup.Quantity("not reached") if phase.recovery is None else phase.recovery,
+        ]
+        for phase in wording.notable_phases(summary.phases)
+    ]
+    headings = ["change", "at (s)", "optimal cost", "final cost", "final error", "recovery (s)"]
+    totals, selection = dict(wording.energy(summary)), wording.phase_selection(summary.phases)
+    return join([markup.facts(totals) if totals else "", table(headings, rows, 7), selection and note(selection)])
 
 
 def _counts(run: StoredRun) -> Html:
@@ -112,36 +136,59 @@ def _links(run: StoredRun) -> Html:
     return folded(title, table(["sender", "receiver", "sent", "lost", "in flight"], rows)) if rows else Html()
 
 
-def _condition_table(conditions: list[dict[str, Any]]) -> Html:
+def _real_time(summary: Summary) -> Html:
+    if not (live := summary.live):
+        return Html()
+    nodes = [
+        [name, 1000 * late.mean, 1000 * late.worst] for name, late in zip(summary.nodes, live.lateness, strict=True)
+    ]
+    slowest = sorted(live.links, key=lambda link: -link.greatest)[:_SLOWEST_LINKS]
+    links = [[link.sender, link.receiver, 1000 * link.mean, 1000 * link.greatest] for link in slowest]
+    clocks = [[clock.worker, 1000 * clock.offset, 1000 * clock.uncertainty] for clock in live.clocks]
+    tables: dict[str, tuple[list[str], list[list[object]]]] = {
+        "Lateness by node": (["node", "mean (ms)", "worst (ms)"], nodes),
+        "The slowest links": (["sender", "receiver", "mean delay (ms)", "greatest (ms)"], links),
+        "Clocks": (["worker", "offset (ms)", "uncertainty (ms)"], clocks),
+    }
+    return join(
+        [
+            markup.facts(dict(wording.real_time(live, summary.nodes))),
+            note("These are times on the wall clock. They leave out the modelled delays."),
+            *(folded(title, table(headings, rows, 3)) for title, (headings, rows) in tables.items() if rows),
+        ]
+    )
+
+
+def _condition_table(conditions: Sequence[Condition]) -> Html:
     rows = [
         [
-            markup.badge(entry["status"]),
+            markup.badge(entry.status),
             join(
                 [
-                    entry["name"],
-                    f" ({entry['where']})" if entry["where"] else "",
-                    tag("small", markup.prose(entry["detail"])),
+                    entry.name,
+                    f" ({entry.where})" if entry.where else "",
+                    tag("small", markup.prose(entry.detail)),
                 ]
             ),
-            entry["value"] if not entry["estimated"] else markup.Quantity(f"{number(entry['value'])} (estimated)"),
-            None if entry["limit"] is None else markup.Quantity(f"{entry['relation'] or ''} {number(entry['limit'])}"),
-            entry["source"],
+            entry.value if not entry.estimated else markup.Quantity(f"{number(entry.value)} (estimated)"),
+            None if entry.limit is None else markup.Quantity(f"{entry.relation or ''} {number(entry.limit)}"),
+            entry.source,
         ]
-        for entry in sorted(conditions, key=lambda entry: ("fails", "unknown", "holds").index(entry["status"]))
+        for entry in sorted(conditions, key=lambda entry: ("fails", "unknown", "holds").index(entry.status))
     ]
     return table(["status", "condition", "value", "needed", "source"], rows)
 
 
 def _conditions(folder: Path) -> Html:
-    check = read_json(folder / "check.json") if (folder / "check.json").exists() else {}
-    if not check.get("conditions"):
+    check = read_record(folder / "check.json", Assessment) if (folder / "check.json").exists() else None
+    if not check or not check.conditions:
         return note("No conditions were checked for this run.")
-    if check["certified"]:
+    if check.certified:
         text = "Every condition holds, so the theorems promise convergence, though not within a given time."
     else:
         text = "Not every condition is known to hold. The run may converge all the same, but no theorem promises it."
-    others = check["remarks"] and folded("Other bounds, which are not needed", _condition_table(check["remarks"]))
-    return join([tag("p", text), _condition_table(check["conditions"]), others or ""])
+    others = check.remarks and folded("Other bounds, which are not needed", _condition_table(check.remarks))
+    return join([tag("p", text), _condition_table(check.conditions), others or ""])
 
 
 def _scenario(run: StoredRun) -> Html:
@@ -163,17 +210,20 @@ def _page(run: StoredRun, plots: Plots) -> str:
     sections = {
         "Convergence": join(
             [
-                pictures(plots, "states", "prices", "transient", "error", "drift"),
+                pictures(plots, "states", "prices", "transient", "error", "drift", "trigger"),
                 internals and folded("Other states", internals),
             ]
         ),
+        "Changes": join([pictures(plots, "supply"), _changes(summary)]),
         "Dispatch": join([pictures(plots, "dispatch"), _dispatch(run)]),
-        "Messages": join([_counts(run), pictures(plots, "sends", "links"), _links(run)]),
+        "Messages": join([_counts(run), pictures(plots, "sends", "delays", "links"), _links(run)]),
+        "Real time": _real_time(summary),
         "Network": player(run),
         "Conditions": _conditions(run.folder),
         "Scenario": _scenario(run),
     }
     policy = "in rounds" if summary.policy == "rounds" else f"{summary.policy} communication"
+    policy += f" with the trigger {summary.trigger}" if summary.trigger else ""
     subtitle = f"{summary.law} · {policy} · {markup.counted(size, 'node')}"
     return markup.page(summary.title or summary.law, subtitle, finding, sections)
 

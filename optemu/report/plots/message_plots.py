@@ -127,6 +127,19 @@ def sends_plot(run: StoredRun) -> Plot:
     return Plot(figure, "Sends", caption)
 
 
+def delays_plot(run: StoredRun) -> Plot:
+    traffic, middles = run.traffic, (run.traffic.edges[:-1] + run.traffic.edges[1:]) / 2
+    with style.paper(height=2.1) as figure:
+        axes = figure.subplots()
+        axes.plot(middles, traffic.longest_delay, "o", color=style.VERMILION, ms=2, mew=0, label="longest")
+        axes.plot(middles, traffic.mean_delay, "o", color=style.BLUE, ms=2, mew=0, label="mean")
+        axes.set(xlabel="time of sending (s)", ylabel="delay (s)", xlim=(0, traffic.edges[-1]))
+        axes.set_ylim(0, 1.08 * (run.summary.longest_delay or 1))
+        legend_above(figure, [axes])
+    caption = f"From sending to arrival, in the scenario's seconds, over the messages of each {traffic.edges[1]:.6g} s."
+    return Plot(figure, "Delays", caption)
+
+
 def _link_bars(run: StoredRun) -> Plot:
     links = run.links
     names = [

@@ -8,6 +8,7 @@ import numpy as np
 from optemu.report.data.stored_run import StoredRun
 from optemu.report.plots import message_plots, state_plots, style
 from optemu.report.plots.axes import legend_above
+from optemu.report.plots.change_plots import supply_plot
 from optemu.report.plots.network_plot import network_plot
 from optemu.report.plots.subject import Plot, Plots
 
@@ -48,11 +49,16 @@ def run_plots(run: StoredRun) -> Plots:
             group: (recorded and columns, partial(state_plots.group_plot, group=group))
             for group, columns in run.groups.items()
         },
-        "transient": (0 < reached < run.summary.time / 4, partial(state_plots.transient_plot, until=1.1 * reached)),
+        "transient": (
+            0 < reached < run.summary.time / 4 and not run.changing,
+            partial(state_plots.transient_plot, until=1.1 * reached),
+        ),
         "error": (recorded, state_plots.error_plot),
         "drift": (np.isfinite(run.history.drift).any(), state_plots.drift_plot),
+        "supply": (run.changing and run.summary.energy_not_served is not None, supply_plot),
         "dispatch": (run.summary.units, state_plots.dispatch_plot),
         "sends": (_has_sends(run), message_plots.sends_plot),
+        "delays": (_has_sends(run) and run.summary.longest_delay, message_plots.delays_plot),
         "links": (len(run.links), message_plots.links_plot),
         "network": (True, network_plot),
     }

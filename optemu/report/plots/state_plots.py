@@ -7,33 +7,37 @@ from matplotlib.collections import LineCollection
 from agent.numerics.values import Floats
 from optemu.report.data.stored_run import MOST_PANELS, StoredRun
 from optemu.report.data.thinning import kept
+from optemu.report.data.wording import on_grid
 from optemu.report.plots import style
 from optemu.report.plots.axes import count_axis, drawable, label, legend_above, log_floor, log_line, name_axis, pen
+from optemu.report.plots.change_plots import draw_steps, mark_changes
 from optemu.report.plots.subject import Plot
 
 MOST_NAMED = 16
 _HEADINGS = {
     "states": ("States", "Each node's decision x."),
     "prices": ("Prices", "Each node's estimate of the price."),
+    "trigger": ("Trigger", "The state of each node's trigger."),
     "internals": ("Other states", "The other values that the law records."),
 }
 _THINNED = " The curves are thinned: each short stretch keeps its least and its greatest sample, so no peak is lost."
 
 
 def _targets(run: StoredRun, column: str) -> Floats:
-    """The optimal values of a column: one for each node, one for all, or none."""
-    optimum, states, prices = run.summary.optimum, run.groups["states"], run.groups["prices"]
+    """The optimal values of a column, with a row for each phase: one for each node, one for all, or none."""
+    summary, states, prices = run.summary, run.groups["states"], run.groups["prices"]
     if column in states:
-        values = np.array(optimum.x, dtype=float)[:, states.index(column)]
-        return values if np.ptp(values) else values[:1]
-    if column in prices and optimum.price and len(optimum.price) == len(prices):
-        return np.array([optimum.price[prices.index(column)]], dtype=float)
-    return np.empty(0)
+        values = run.optima[:, :, states.index(column)]
+        return values if np.ptp(values, axis=1).any() else values[:, :1]
+    if column in prices and len(summary.optimum.price or ()) == len(prices):
+        optima = [phase.optimum for phase in summary.phases] or [summary.optimum]
+        return drawable([optimum.price or [] for optimum in optima])[:, [prices.index(column)]]
+    return np.empty((1, 0))
 
 
 def draw_column(axes: Axes, run: StoredRun, column: str) -> None:
-    curves, targets = run.curves[column], _targets(run, column)
-    values, size = drawable(curves.values), len(run.names)
+    curves, by_phase = run.curves[column], _targets(run, column)
+    values, size, targets = drawable(curves.values), len(run.names), by_phase[-1]
     if size <= MOST_NAMED or len(values) == 1:
         slopes = np.diff(values, axis=0)
         # Smooth curves simplify to a few points, but jagged ones would take megabytes as vectors.
@@ -48,7 +52,10 @@ def draw_column(axes: Axes, run: StoredRun, column: str) -> None:
         alpha = float(np.clip(12 / size**0.5, 0.5, 0.9))
         axes.add_collection(LineCollection(lines, colors=style.PALETTE, lw=0.6, alpha=alpha, rasterized=True))
         axes.autoscale_view()
-    if len(targets) <= MOST_NAMED:
+    mark_changes(axes, run)
+    if run.changing and len(targets):
+        draw_steps(axes, run, by_phase, "optimum", 0.8 if len(targets) <= MOST_NAMED else 0.4)
+    elif len(targets) <= MOST_NAMED:
         for target in targets:
             axes.axhline(target, color=style.INK, ls=":", lw=0.8, label="optimum", zorder=3)
     else:
@@ -63,11 +70,7 @@ def draw_column(axes: Axes, run: StoredRun, column: str) -> None:
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=max(np.log10(last) / 6, 1))
         axes.yaxis.get_major_locator().set_params(numticks=9)  # type: ignore[call-arg]
     axes.margins(x=0)
-    axes.set(xlabel="time (s)", ylabel=label(column) + (" (MW)" if column == "x" and on_grid(run) else ""))
-
-
-def on_grid(run: StoredRun) -> bool:
-    return any(unit.bus is not None for unit in run.summary.units or ())
+    axes.set(xlabel="time (s)", ylabel=label(column) + (" (MW)" if column == "x" and on_grid(run.summary) else ""))
 
 
 def group_plot(run: StoredRun, group: str) -> Plot:
@@ -79,8 +82,10 @@ def group_plot(run: StoredRun, group: str) -> Plot:
         for axes, column in zip(panels, columns, strict=True):
             draw_column(axes, run, column)
         legend_above(figure, panels, 9)
-    if targets := len(_targets(run, columns[0])):
-        caption += f" The optimum is {'dotted' if targets <= MOST_NAMED else 'marked at the right edge'}."
+    if targets := _targets(run, columns[0]).shape[1]:
+        caption += (
+            f" The optimum is {'dotted' if targets <= MOST_NAMED or run.changing else 'marked at the right edge'}."
+        )
         if group == "states" and not run.summary.optimum.unique:
             caption += " It is one of many, and the error is the distance to the nearest."
     if len(columns) < len(run.groups[group]):
@@ -113,6 +118,8 @@ def draw_error(axes: Axes, run: StoredRun, against: str) -> None:
         )
     if against == "sent":
         count_axis(axes.xaxis)
+    else:
+        mark_changes(axes, run)
     axes.margins(x=0)
     axes.set(xlabel="time (s)" if against == "time" else "messages sent", ylabel="error")
 
@@ -125,7 +132,7 @@ def error_plot(run: StoredRun) -> Plot:
             axes.label_outer()
         legend_above(figure, panels)
     errors = run.history.error
-    caption = "The largest distance of any node's x from the optimum, on a log scale."
+    caption = f"The largest distance of any node's x from the optimum{' in force' * run.changing}, on a log scale."
     caption += " Triangles below all other values mark an error of exactly 0." * bool((errors == 0).any())
     return Plot(figure, "Error", caption + _THINNED * (len(kept(errors)) < len(errors)))
 
@@ -166,7 +173,7 @@ def dispatch_plot(run: StoredRun) -> Plot:
         axes.fill([], [], color="#cfe3f1", label="between the limits")
         name_axis(axes.xaxis, run.names, 25, 90)
         axes.grid(False, axis="x")
-        axes.set(xlabel="unit", ylabel="output (MW)" if on_grid(run) else "x", ylim=(low, high))
+        axes.set(xlabel="unit", ylabel="output (MW)" if on_grid(run.summary) else "x", ylim=(low, high))
         axes.set_xlim(-0.6, len(x) - 0.4)
         legend_above(figure, [axes])
     return Plot(figure, "Dispatch", "Each unit's final output against its limits and its optimal output.")
