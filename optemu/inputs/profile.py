@@ -9,9 +9,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from optemu.inputs.numerals import Numerals
-from optemu.inputs.numerals import _readings as is_number
-from optemu.inputs.spreadsheet import Sheet, Vocabulary, read_sheet
+from optemu.inputs.headings import Vocabulary
+from optemu.inputs.numerals import Numerals, is_number
+from optemu.inputs.spreadsheet import Sheet, read_sheet
 from optemu.inputs.text import quote, read_text, refuse
 
 DAY = 86_400
@@ -41,6 +41,7 @@ _VOCABULARY = Vocabulary(
     unit="|".join([*sorted(_SECONDS, key=len, reverse=True), "[kmg]w", "utc"]),
     example="time,total",
     most_rows=200_000,
+    loose={"time": "start seconds second s minutes minute hours hour h", "total": "power mw pd p value"},
 )
 _CLOCK = re.compile(
     r"(?:^|(?<=[ t]))(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
@@ -63,9 +64,11 @@ class Level(NamedTuple):
 class Profile:
     levels: list[Level]  # in order of time
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
-def read_profile(path: Path) -> Profile:
+def read_profile(path: Path, megawatts: bool = False) -> Profile:
+    """With `megawatts` the units are known to be in MW, and totals in kW or GW are converted."""
     text = read_text(path)
     sheet = read_sheet(path, text.content, _VOCABULARY)
     earlier = len(sheet.faults)
@@ -74,7 +77,8 @@ def read_profile(path: Path) -> Profile:
     if len(sheet.faults) > earlier:
         refuse(path, sheet.faults)  # Under wrong headings, every row would be faulted too.
     numerals = Numerals((cell for _, cells in sheet.rows for cell in cells.values()), sheet.delimiter)
-    totals = [[_total(sheet, numerals, line, key, cells) for key in keys] for line, cells in sheet.rows]
+    factors = {key: _factor(sheet, key, megawatts) for key in keys}
+    totals = [[_total(sheet, numerals, line, key, cells) * factors[key] for key in keys] for line, cells in sheet.rows]
     times = _times(sheet, numerals)
     refuse(path, sheet.faults)
     levels = sorted(map(Level, times, (line for line, _ in sheet.rows), totals))
@@ -84,7 +88,7 @@ def read_profile(path: Path) -> Profile:
             sheet.fault(level.line, _time_key(sheet), f"the time is that of line {before.line}; {advice}")
     refuse(path, sheet.faults)
     span = f"The profile has {len(levels)} rows, from {levels[0].time:.15g} s to {levels[-1].time:.15g} s of the run."
-    return Profile(levels, (*text.notes, span, *sheet.notes, *numerals.notes.values()))
+    return Profile(levels, (*text.notes, span, *sheet.notes, *numerals.notes.values()), tuple(sheet.warnings))
 
 
 def _total_keys(sheet: Sheet) -> list[str]:
@@ -98,16 +102,22 @@ def _total_keys(sheet: Sheet) -> list[str]:
     for key in keys:
         if (unit := columns[key].unit) not in _MEGAWATTS:
             sheet.fault(line, key, f"the unit {quote(unit)} is not known; give the totals in MW, or without a unit")
-        elif _MEGAWATTS[unit] != 1:
-            sheet.notes.append(f"The column {quote(columns[key].text)} is converted to MW.")
     if not sheet.rows:
         sheet.fault(line, None, "there are headings but no rows; add one for each time")
     return keys
 
 
+def _factor(sheet: Sheet, key: str, megawatts: bool) -> float:
+    column = sheet.columns[key]
+    if _MEGAWATTS[column.unit] != 1:
+        treated = "is converted to MW" if megawatts else "is taken as it stands, so the units must be in the same unit"
+        sheet.notes.append(f"The column {quote(column.text)} {treated}.")
+    return _MEGAWATTS[column.unit] if megawatts else 1.0
+
+
 def _total(sheet: Sheet, numerals: Numerals, line: int, key: str, cells: dict[str, str]) -> float:
     try:
-        return _finite(numerals, cells.get(key, "")) * _MEGAWATTS[sheet.columns[key].unit]
+        return _finite(numerals, cells.get(key, ""))
     except ValueError as error:
         sheet.fault(line, key, str(error))
         return math.nan
@@ -128,7 +138,7 @@ def _time_key(sheet: Sheet) -> str:
 def _times(sheet: Sheet, numerals: Numerals) -> list[float]:
     """Seconds from the start of the run. Faults go to the sheet, and the result then means nothing."""
     key, first = _time_key(sheet), sheet.rows[0][1]
-    counted = key == "time" and bool(is_number(first.get(key, "")))
+    counted = key == "time" and is_number(first.get(key, ""))
     column = sheet.columns[key]
     unit = _SECONDS.get(column.unit or column.label, 0 if column.unit else 1)
     if counted and not unit:

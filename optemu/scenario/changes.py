@@ -69,7 +69,8 @@ def stated_changes(
     from optemu.inputs.profile import read_profile
 
     with findings.under("problem.profile"):
-        profile = read_profile(base / name)
+        profile = read_profile(base / name, megawatts=problem.case is not None)
+        findings.warnings += profile.warnings
         findings.notes += profile.notes
         rows = [
             Stated(schema.Change(at=time, total=totals if totals[1:] else totals[0]), line, file=name)

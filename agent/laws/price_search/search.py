@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from agent.laws.base import Local
 from agent.laws.price_search.leader import Leader
-from agent.laws.price_search.notice import FINAL, HEAD, UNDECIDED, Notice, without_tree
+from agent.laws.price_search.notice import FINAL, HEAD, UNDECIDED, Notice, Order, without_tree
 from agent.laws.price_search.push_sum import PushSum
 from agent.laws.price_search.supply import Supply
 from agent.laws.price_search.tree import TreeSum
@@ -27,6 +27,7 @@ class Search:
         self.notice = Notice()
         self.summation: TreeSum | PushSum = TreeSum(leads, ())
         self.receivers: Sequence[int] | None = None  # of the first round
+        self.obeyed: Order | None = None  # the order from which x was worked out
         self.rounds = 0
 
     def send(self, receivers: Sequence[int]) -> dict[int, Floats]:
@@ -51,8 +52,8 @@ class Search:
         for sender, message in messages:
             if without_tree(message) == isinstance(self.summation, PushSum):
                 self.summation.take(sender, message)
-        if self.leader:
-            self.notice = Notice(self.leader.order(self.notice, self.summation), self.notice.alerts)
+        if self.leader and (order := self.leader.order(self.notice, self.summation)) != self.notice.order:
+            self.notice = Notice(order, self.notice.alerts)
         self._produce()
 
     def change(self, node: Local) -> None:
@@ -68,8 +69,9 @@ class Search:
 
     def _produce(self) -> None:
         order = self.notice.order
-        if order.status == UNDECIDED:
+        if order.status == UNDECIDED or order is self.obeyed:
             return
+        self.obeyed = order
         decision = order.decision
         self.x, self.infeasible = self.supply.output(decision), decision.infeasible
         if not self.infeasible:
@@ -79,6 +81,7 @@ class Search:
 
     def _revise(self, supply: Supply) -> None:
         self._follow_order()
-        self.supply, self.notice = supply, self.notice.alerted(changed=float(self.rounds))
+        self.supply, self.obeyed = supply, None
+        self.notice = self.notice.alerted(changed=float(self.rounds))
         if self.summation.epoch:
             self.summation.revise(supply.row(self.notice.order.bracket))

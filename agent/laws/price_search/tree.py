@@ -43,15 +43,17 @@ class TreeSum:
         self.open(0.0, np.empty(0))
 
     def open(self, epoch: float, row: Floats) -> None:
-        self.epoch, self.row = epoch, row
+        self.epoch = epoch
+        self.revise(row)
         self.parent: _Link | None = None
         self._estimated: list[float] = []
 
     def revise(self, row: Floats) -> None:
         self.row = row
+        self.agreed: Notice | None = None  # what every link has acknowledged, with nothing new since
 
     def take(self, sender: int, message: Floats) -> None:
-        link = self.links[sender]
+        link, self.agreed = self.links[sender], None
         version, acknowledged, waits, role = message[HEAD : HEAD + 4].tolist()
         link.owed |= bool(waits)
         if acknowledged > link.acknowledged:
@@ -68,6 +70,8 @@ class TreeSum:
         return lost
 
     def messages(self, notice: Notice, receivers: Sequence[int]) -> dict[int, Floats]:
+        if notice is self.agreed:
+            return {}
         if self.parent is None and not self.leads:
             self.parent = next((link for link in self.links.values() if self._is_in(link) and self._is_up(link)), None)
         role = _ATTACHED if self.leads or self.parent else _DETACHED
@@ -81,6 +85,7 @@ class TreeSum:
             if link.owed or (waits and (self._is_up(link) or link.waited % _RETRY == 0)):
                 messages[receiver] = np.array([*notice.numbers(), link.version, link.heard, waits, told[1], *told[2]])
                 link.owed = False
+        self.agreed = None if any(link.waited for link in self.links.values()) else notice
         return messages
 
     def estimate(self) -> Estimate | None:
