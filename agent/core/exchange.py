@@ -49,12 +49,14 @@ class Direct(Exchange):
         self.balance = RunningSum()
 
     def send(self, time: int, outs: Neighbours, message: Sending) -> None:
-        inbox, first = self.inbox, len(self.outbox.frames)
+        inbox, first = self.inbox, 0 if self.counted is None else len(self.outbox.frames)
         if type(message) is not tuple and (message is None or isinstance(message, Mapping)):
             self.outbox.send_round(time, outs, self._addressed(outs, message or {}))
         else:
             values = values_from(self.law, "send", message)
-            inbox.sent, inbox.sent_to = quantised(values, self.quantum) if self.quantum else values, {}
+            inbox.sent = quantised(values, self.quantum) if self.quantum else values
+            if inbox.sent_to:
+                inbox.sent_to = {}
             self.outbox.send(time, SAMPLE, outs, values)
         if self.counted is not None:
             for _, frame in self.outbox.frames[first:]:

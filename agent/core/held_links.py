@@ -18,6 +18,7 @@ class Shape:
     def __init__(self, example: State, shares: tuple[int, ...], integrates: tuple[int, ...]) -> None:
         layout = Layout(example)
         self.size, self.parts = layout.size, layout.unflatten
+        self.nothing = self.parts(np.zeros(self.size))
         self.shares, self.integrates = shares, integrates
         part_of = np.repeat(np.arange(len(example)), [np.size(value) for value in example])
         self.shared, self.summed = np.isin(part_of, shares), np.isin(part_of, integrates)
@@ -110,7 +111,6 @@ class InLink:
             shares[where] = (values - self.taken[where]) * shape.shared[where]
             if self.repair:
                 self.taken[where] = values
-            values = np.where(shape.shared[where], shares[where], values)
         if number <= self.delivered:  # an older message never replaces a newer one
             newer = self.numbers[where] < number
             where, values = where[newer], values[newer]

@@ -163,7 +163,7 @@ class Holding(Exchange):
         inbox, shape = self.inbox, self.shape
         for frame in frames:
             self.mailbox.accept(frame)
-        inbox.every = []
+        taken: dict[int, Floats] = {}  # the shares of each sender
         for _, sender, number, is_duplicate, _, payload in self.mailbox.due_by_sender(time + self.timing.wait):
             if sender not in self.ins:
                 self.ins[sender] = InLink(shape, self.repair)
@@ -171,10 +171,10 @@ class Holding(Exchange):
             self.missed = self.missed + lacking
             self.lag += (max(inbox.round + 1 - number, 0) - self.lag) / 8
             if shares is not None:
-                inbox.every.append(shape.parts(shares))
+                taken[sender] = taken[sender] + shares if sender in taken else shares
                 if self.repair or not is_duplicate:
                     self.balance.add(-shares)
-        self._fill()
+        self._fill(taken)
         if self.first_state:
             self._advance_trigger(time)
         if not shape.integrates:
@@ -185,13 +185,20 @@ class Holding(Exchange):
         self.missed = self.missed - paid
         return shape.parts(paid) if np.ndim(paid) else ()
 
-    def _fill(self) -> None:
+    def _fill(self, taken: dict[int, Floats]) -> None:
         """A link counts as down until it has delivered, and so does each number that has not come yet."""
         inbox = self.inbox
         inbox.links = tuple([link for link in inbox.ins if link[0] in self.ins and self.ins[link[0]].delivered])
         for sender, _ in inbox.links:
             self.ins[sender].complete(inbox.sent_to.get(sender, inbox.sent))
         inbox.newest = [self.ins[sender].held for sender, _ in inbox.links]
+        if shares := self.law.shares:  # a share is not held: a silent sender hands over nothing
+            parts = {sender: self.shape.parts(numbers) for sender, numbers in taken.items()}
+            inbox.every = list(parts.values())
+            inbox.newest = [
+                tuple([parts.get(sender, self.shape.nothing)[k] if k in shares else v for k, v in enumerate(held)])
+                for (sender, _), held in zip(inbox.links, inbox.newest, strict=True)
+            ]
 
     def _integrate(self) -> None:
         inbox = self.inbox

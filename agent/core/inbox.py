@@ -54,17 +54,18 @@ class NodeInbox:
     def values(self, part: int) -> list[Value]:
         return [_copy(payload[part]) for payload in self.newest]
 
-    def _zero(self, part: int) -> Value:
-        return self.sent[part] - self.sent[part] if part < len(self.sent) else 0.0
-
     def total(self, part: int) -> Value:
-        total = self._zero(part)
+        total = self.sent[part] - self.sent[part] if part < len(self.sent) else 0.0
         for payload in self.every if part in self.shares else self.newest:
             total = total + payload[part]
         return total
 
     def disagreement(self, part: int, weighted: bool = True) -> Value:
-        total, common = self._zero(part), None if self.sent_to else self.sent
-        for (sender, weight), payload in zip(self.links, self.newest):  # noqa: B905 (the check would slow every round)
-            total = total + (weight if weighted else 1.0) * ((common or self._held_by(sender))[part] - payload[part])
+        links, differs = self.links, self.sent_to or not self.sent
+        own = 0.0 if differs else self.sent[part]
+        total = own - own
+        for position, payload in enumerate(self.newest):
+            if differs:
+                own = self._held_by(links[position][0])[part]
+            total = total + (links[position][1] if weighted else 1.0) * (own - payload[part])
         return total

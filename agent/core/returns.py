@@ -10,6 +10,12 @@ from agent.triggers.base import Held, Trigger
 
 def values_from(owner: Declared, method: str, result: object, length: int | None = None) -> State:
     """Floats and float arrays of their own, and `length` of them if that is given."""
+    if type(result) is tuple and (length is None or length == len(result)):
+        for value in result:
+            if type(value) is not float:
+                break
+        else:
+            return result  # as it nearly always is, in every round
     try:
         if isinstance(result, tuple | list | np.ndarray) and length in (None, len(result)):
             return plain(list(result) if isinstance(result, np.ndarray) else result)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from agent.core.hidden_state import HiddenState
 from agent.core.links import SAMPLE
 from agent.core.returns import values_from
 from agent.errors import describe, misreturned
@@ -74,6 +75,7 @@ class Ideal(Engine):
         return (Inline(self.options) if self.refusal(stage) else self).run(stage)
 
     def load(self, stage: Stage) -> None:
+        self.hidden = HiddenState(stage.specs[0])
         law = stacked_law(stage.specs)
         assert isinstance(law, Rounds)
         self.law, self.stage, self.size = law, stage, len(stage.specs)
@@ -116,7 +118,9 @@ class Ideal(Engine):
                 samples += [sample(law, state)] * len(marks)
         samples += [sample(law, self.state)] * (len(times) - len(samples))
         messages = self._messages(window, 8 * sum(part.shape[1] for part in inbox.sent))
-        return Batch(times, np.array(samples), messages, quiet=self.quiet).diverging(*diverged)
+        return Batch(times, np.array(samples), messages, None, self.quiet, tuple(self.hidden.warnings())).diverging(
+            *diverged
+        )
 
     def _messages(self, window: Window, size: int) -> Ints:
         graphs = [window.graphs[view] for view in window.order]

@@ -116,9 +116,11 @@ STREAM = np.random.default_rng(0)
 @pytest.mark.parametrize(
     ("source", "words"), [("numpy", "numpy.random"), ("python", "`random`"), ("own", "`STREAM` changed")]
 )
-@pytest.mark.parametrize("engine", ["inline", "processes"])
+@pytest.mark.parametrize("engine", ["inline", "processes", "ideal"])
 def test_a_stream_outside_the_node_is_named_in_a_warning(source, words, engine):
     class Noisy(Still):
+        vectorised = True
+
         def update(self, state, inbox):
             return (
                 np.random.rand() if source == "numpy" else random.random() if source == "python" else STREAM.random(),

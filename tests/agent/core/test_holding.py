@@ -138,3 +138,25 @@ def test_a_threshold_that_is_not_positive_is_an_error(threshold):
 
     with pytest.raises(optemu.RunError, match=r"broken\.threshold returned .*expected a positive number"):
         optemu.run("admm", engine="inline", set=EVENT | {"communication.trigger": Broken})
+
+
+def test_a_silent_sender_hands_over_no_share_however_the_law_reads_it():
+    class Halving(optemu.Rounds):
+        name = "halving"
+        shares = (0,)
+
+        def start(self):
+            return (float(self.node.index),)
+
+        def send(self, state, out_links):
+            return (state[0] / 100,)
+
+        def update(self, state, inbox):
+            return (state[0] * (1 - inbox.out_links / 100) + sum(inbox.values(0)),)
+
+        def conserved(self, state):
+            return state[0]
+
+    result = optemu.run("admm", engine="inline", set=EVENT | {"algorithm": {"name": Halving}, "run.duration": 20})
+    assert 20 < result.summary["messages"]["sent"] < 20 * 20
+    assert result.summary["drift"] < 1e-12
