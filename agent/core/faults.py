@@ -137,7 +137,10 @@ class Channel:
         self.bad = turn >= model.burst.leave if self.bad else turn < model.burst.enter
         measured = model.trace.delay(self.count, time) if model.trace else 0.0
         self.count += 1
-        self.free = min(max(self.free, time) + round(size * SECOND / model.bandwidth), _LAST)
+        if model.bandwidth == math.inf:
+            self.free = time
+        else:
+            self.free = min(max(self.free, time) + round(size * SECOND / model.bandwidth), _LAST)
         if chance < (model.burst.loss if self.bad else model.loss) or measured == math.inf or _within(time, self.mute):
             return LOST, LOST
         real = self.real.at(time) if self.real else 0

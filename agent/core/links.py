@@ -7,6 +7,7 @@ it is due. In a round without a message a link carries a frame marked as silent,
 
 from collections.abc import Callable, Mapping
 from heapq import heappop, heappush
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ class Outbox:
         self.number += 1
         if not self.uniform:
             for link in receivers:
-                self.frames.append(((link,), self._frame(time, link, Outgoing(cause, values))))
+                self.frames.append(((link,), self._frame(time, link, cause, values)))
         elif receivers:
             self.frames.append((receivers, (self.index, self.number, time, LOST, values, 1.0)))
             size = payload_bytes(values)
@@ -84,7 +85,7 @@ class Outbox:
         silent = []
         for link in links:
             if link[0] in messages:
-                self.frames.append(((link,), self._frame(time, link, messages[link[0]])))
+                self.frames.append(((link,), self._frame(time, link, *messages[link[0]])))
             else:
                 silent.append(link)
         if silent:
@@ -94,25 +95,32 @@ class Outbox:
         """One entry for each message that waits to be carried."""
         return [receiver for links, _ in self.frames for receiver, _ in links]
 
-    def _frame(self, time: int, link: tuple[int, float], message: Outgoing) -> Frame:
-        (receiver, weight), (cause, values, exact, positions) = link, message
+    def _frame(
+        self,
+        time: int,
+        link: tuple[int, float],
+        cause: int,
+        values: State,
+        exact: State = (),
+        positions: Ints | None = None,
+    ) -> Frame:
+        receiver, weight = link
         if self.stamp:
             values, exact = self.stamp(receiver, values)
-        channel = None if self.faultless else self._channel(receiver)
+        channel = None if self.faultless else self.channels.get(receiver) or self._open(receiver)
         quantum = channel.model.quantum if channel else 0.0
-        size = payload_bytes(values, quantum) + payload_bytes(exact)
+        size = payload_bytes(values, quantum) + (payload_bytes(exact) if exact else 0)
         if positions is not None:
             size, exact = size + POSITION_BYTES * len(positions), (*exact, positions.astype(float))
         arrival, again = channel.fate(time, size) if channel else (time, LOST)
         self.rows += (time, receiver, cause, arrival, size)
         if again != LOST:
             self.rows += (time, receiver, DUPLICATE, again, size)
-        payload = () if arrival == LOST else quantised(values, quantum) + exact
+        payload = () if arrival == LOST else (quantised(values, quantum) if quantum else values) + exact
         return self.index, self.number, arrival, again, payload, weight
 
-    def _channel(self, receiver: int) -> Channel:
-        if receiver not in self.channels:
-            self.channels[receiver] = Channel(self.network, self.index, receiver)
+    def _open(self, receiver: int) -> Channel:
+        self.channels[receiver] = Channel(self.network, self.index, receiver)
         return self.channels[receiver]
 
 
@@ -146,4 +154,4 @@ class Mailbox:
         return messages
 
     def due_by_sender(self, time: int) -> list[Message]:
-        return sorted(self.due(time), key=lambda message: message[1:4])
+        return sorted(self.due(time), key=itemgetter(1, 2, 3))

@@ -154,5 +154,6 @@ def test_a_new_source_of_nodes_or_graphs_replaces_the_old_one():
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_the_stored_form_of_every_bundled_scenario_repeats_it(name):
     engine = "ideal" if name == "counterexample" else "inline"
-    first = optemu.run(name, engine=engine, set={"run.duration": 0.2, "run.record": 0.1})
+    brief = {"run.duration": 0.2, "run.record": 0.1, "change": None, "problem.profile": None}
+    first = optemu.run(name, engine=engine, set=brief)
     assert optemu.run(first.folder, engine=engine).digest == first.digest

@@ -27,6 +27,7 @@ OPTIMA = {
 def test_every_bundled_scenario_converges_as_shipped(name):
     summary = optemu.run(name).summary
     assert summary["outcome"] == "converged"
+    assert all(phase["reached"] for phase in summary["phases"] or ())
     if name in OPTIMA:
         key, value = OPTIMA[name]
         assert np.ravel(summary["optimum"][key]) == pytest.approx(value, abs=1e-6)
