@@ -19,8 +19,10 @@ Tree = tuple[Any, ...]
 
 
 def _logistic(u: float) -> float:
-    small = math.exp(-abs(u))
-    return (1.0 if u >= 0 else small) / (1.0 + small)
+    if u >= 0:
+        return 1.0 / (1.0 + math.exp(-u))
+    small = math.exp(u)
+    return small / (1.0 + small)
 
 
 _NAMES = ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "hypot")
@@ -31,7 +33,7 @@ _SCALAR: dict[str, Callable[..., float]] = {name: getattr(math, name) for name i
     "sign": lambda u: 1.0 if u > 0 else -1.0 if u < 0 else u * 0.0,
     "positive": lambda u: u + 0.0 if u >= 0 else math.nan,
     "logistic": _logistic,
-    "logaddexp": lambda a, b: max(a, b) + math.log1p(math.exp(-abs(a - b))),
+    "logaddexp": lambda a, b: a + math.log1p(math.exp(b - a)) if a >= b else b + math.log1p(math.exp(a - b)),
 }
 _ARRAY: dict[str, Callable[..., Floats]] = {
     name: getattr(np, name) for name in (*_NAMES, "pow", "abs", "sign", "logaddexp")

@@ -24,14 +24,16 @@ from optemu.inputs.text import MOST_FAULTS, listed, quote
 from topology.edges import parse_edge
 
 # A bus goes first: beside bus0, a column `source` says where the data came from.
-_FROM_BUS = "frombus fbus busfrom frombusid frombusnumber frombusname hvbus busa bus1"
-_TO_BUS = "tobus tbus busto tobusid tobusnumber tobusname lvbus busb bus2"
+_FROM_BUS = "frombus fbus busfrom frombusid frombusnumber frombusname hvbus busa busi bus1"
+_TO_BUS = "tobus tbus busto tobusid tobusnumber tobusname lvbus busb busj bus2"
+_UNORDERED = ("node1", "nodea", "nodei", "id1", "u", "i")
 _VOCABULARY = Vocabulary(
     {"weight": "weight weights", "type": "type", "status": "status inservice"},
     loose={
-        "sender": f"{_FROM_BUS} sender from fromnode fromnodeid nodefrom fromid source src sourceid node1 nodea u",
-        "receiver": f"{_TO_BUS} receiver to tonode tonodeid nodeto toid target destination dest dst targetid"
-        " node2 nodeb v",
+        "sender": f"{_FROM_BUS} sender from fromnode fromnodeid nodefrom fromid source src sourceid startnode start "
+        + " ".join(_UNORDERED),
+        "receiver": f"{_TO_BUS} receiver to tonode tonodeid nodeto toid target destination dest dst targetid "
+        "endnode end node2 nodeb nodej id2 v j",
         "weight": "w",
         "directed": "directed",
         "status": "brstatus active online enabled closed",
@@ -40,15 +42,14 @@ _VOCABULARY = Vocabulary(
     example="sender,receiver,weight",
 )
 _FROM_ZERO = replace(_VOCABULARY, loose={**_VOCABULARY.loose, "sender": "bus0 node0", "receiver": "bus1 node1"})
-_UNORDERED = ("node0", "node1", "nodea", "u")
-_IMPEDANCE = re.compile(r"(br)?[rx](pu|ohms?(perkm)?)?|(reactance|resistance|susceptance|impedance).*")
+_OF_A_GRID = re.compile(r"(br)?[rx](pu|ohms?(perkm)?)?|(reactance|resistance|susceptance|impedance).*|line|branch")
 _DIRECTED = dict.fromkeys((*YES, "directed"), True) | dict.fromkeys((*NO, "undirected"), False)
 # Our own and SNAP's, KONECT's, and Matrix Market's.
 _DECLARATION = re.compile(
     r"^[#%][ \t]*((?:un)?directed)\b|\A\s*%[ \t]*(a?sym|bip)\b|\A\s*%+MatrixMarket.* (general|symmetric)",
     re.IGNORECASE | re.MULTILINE,
 )
-_COMMENT = re.compile(r"^\s*(#(?!\d)|%|sep=.$).*|\s#(\s.*|$)")
+_COMMENT = re.compile(r"^\s*(#(?!\d)|%|```|sep=.$).*|\s#(\s.*|$)")
 _ATTRIBUTES = re.compile(r"\{[^{}]*\}$")
 
 
@@ -67,6 +68,8 @@ def read_edge_list(path: Path, content: str) -> Edges:
         return _table(sheet, declared)
     if 2 * sum(map(_is_arrow, filled)) >= len(filled):
         return _arrows(lines)
+    if filled[0].startswith("[["):  # a matrix as Python prints it
+        lines = [line.strip("[], ") for line in lines]
     delimiter = _delimiter(filled)
     plain = "\n".join(_ATTRIBUTES.sub(_weight_attribute, line.rstrip(" ")) for line in lines)
     rows = [row for row in split_rows(path, plain, delimiter) if any(row[1])]
@@ -115,11 +118,13 @@ def _with_headings(path: Path, content: str) -> Sheet | None:
 
 def _table(sheet: Sheet, declared: bool | None) -> Edges:
     sender = sheet.columns["sender"].label
-    grid = "bus" in sender or any(_IMPEDANCE.fullmatch(column.label) for column in sheet.unused)
+    grid = "bus" in sender or any(_OF_A_GRID.fullmatch(column.label) for column in sheet.unused)
     flags = [column.text for column in sheet.unused if _are_flags(sheet.words(column), column.label)]
     sheet.drop_out_of_service("edges")
-    directed = not (grid or sender in _UNORDERED) if declared is None else declared
+    directed = not (grid or sender in (*_UNORDERED, "node0")) if declared is None else declared
     found = _columns(sheet, directed)
+    if directed and declared is None and sheet.unused and "directed" not in sheet.columns:
+        found.notes.append('Each row is a one-way link; begin the file with "# undirected" if they are two-way.')
     if flags:
         advice = "head a column `status` if 0, false or off in it leaves the edge out"
         found.warnings.append(f"columns that may switch edges off are not used: {listed(flags)}; {advice}")

@@ -9,7 +9,7 @@ from optemu.errors import InputError
 from optemu.inputs.edge_list import read_edge_list
 from optemu.inputs.edges import Edges
 from optemu.inputs.graph_markup import read_gml, read_graphml
-from optemu.inputs.text import quote, read_text, refuse
+from optemu.inputs.text import counted, quote, read_text, refuse
 
 _GML = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
 _NOT_READ = {
@@ -57,7 +57,7 @@ def read_graph(path: Path) -> GraphFile:
     if loops := [edge.sender for edge in found.edges if edge.sender == edge.receiver]:
         found.notes.append(f"Links from a node to itself are left out: {len(loops)}, the first at {quote(loops[0])}.")
     nodes = dict.fromkeys([*found.nodes, *(end for edge in found.edges for end in (edge.sender, edge.receiver))])
-    read = f"{path.name} is read as {found.form}, with {len(nodes)} nodes and {_counted(weights)}."
+    read = f"{path.name} is read as {found.form}, with {len(nodes)} nodes and {_links_read(weights)}."
     return GraphFile(
         tuple((*link, weight) for link, weight in weights.items()),
         tuple(nodes),
@@ -80,9 +80,9 @@ def _edges(path: Path, content: str) -> Edges:
     return read_edge_list(path, content)
 
 
-def _counted(weights: dict[tuple[str, str], float]) -> str:
+def _links_read(weights: dict[tuple[str, str], float]) -> str:
     mutual = sum((receiver, sender) in weights for sender, receiver in weights)
     counts = {"two-way": mutual // 2, "one-way": len(weights) - mutual}
-    text = " and ".join(f"{count} {kind}" for kind, count in counts.items() if count) + " links"
+    text = " and ".join(counted(count, f"{kind} link") for kind, count in counts.items() if count)
     low, high = min(weights.values()), max(weights.values())
     return text + ("" if low == high == 1 else f" of weight {low:g}" + f" to {high:g}" * (low < high))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import dropwhile
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from optemu.inputs.spreadsheet import Row, plain_name
 
 def read_matrix(rows: Sequence[Row], delimiter: str) -> Edges | None:
     """None unless the rows are a matrix. As in topology.adjacency, row i, column j is the link from j to i."""
+    rows = list(dropwhile(lambda row: not any(row[1][1:]) and not is_number(row[1][0]), rows))  # a title
+    if len(rows) > 3 and all(len(row) > len(rows) and not row[-1] for _, row in rows):
+        rows = [(line, row[:-1]) for line, row in rows]  # each line ends with a separator
     names, cells = _labelled([row for _, row in rows])
     if len(cells) < 2 or any(len(row) != len(cells) for row in cells):
         return None
@@ -23,7 +27,7 @@ def read_matrix(rows: Sequence[Row], delimiter: str) -> Edges | None:
     except ValueError:
         return None
     form = _form(weights)
-    if len(cells) <= 3 and not names and not _surely_a_matrix(weights, form):
+    if len(cells) <= 3 and len(rows[-1][1]) == len(cells) and not _surely_a_matrix(weights, form):
         return None
     weights = np.abs(weights) if form == "a Laplacian" else weights
     np.fill_diagonal(weights, 0.0)
@@ -51,7 +55,7 @@ def _labelled(rows: list[list[str]]) -> tuple[list[str], list[list[str]]]:
         corner = "" if len(rows[0]) == size else rows[0][0]
         if len(rows[1]) == size + 1 and by_name.keys() == set(names) and not is_number(corner):
             return names, [by_name[name] for name in names]
-        if len(rows[1]) == size and (size > 3 or not any(map(is_number, names))):
+        if len(rows[1]) == size and (size > 2 or not any(map(is_number, names))):
             return names, rows[1:]
     return [], rows
 

@@ -8,7 +8,8 @@ _SEQUENCE = re.compile(r"\b(?:icmp_[sr]eq|seq)[= ](\d{1,5})\b")
 # In any language: time=20.1 ms, Zeit<1ms, время=14мс. Windows' statistics have spaces around the sign.
 _TIME = re.compile(r"(?<=[^\s\d])(?<!bytes)([=<])(\d+(?:[.,]\d+)?) ?(?:ms|[^\x00-\x7f]{1,3})(?!\S)", re.IGNORECASE)
 _SIGN_OF_PING = re.compile(r"icmp_[sr]eq[= ]\d|\bttl=\d|^PING \S+ ?\(|^Pinging \S", re.IGNORECASE | re.MULTILINE)
-_SENT = re.compile(r"^(\d{1,7}) \S+ (?:transmitted|\S+,) ?|^\s+\S+ ?[:：] ?\S+ = (\d{1,7})[,，]")
+_TOTALS = re.compile(r"^(\d{1,7}) \S+ \S+, (\d{1,7}) ", re.MULTILINE)  # requests, and replies
+_WINDOWS_TOTAL = re.compile(r"^[ \t]+\S+ ?[:：] ?\S+ = (\d{1,7})[,，]", re.MULTILINE)
 _SEQUENCES = 65536
 
 
@@ -17,7 +18,7 @@ class Pings:
     times: list[float] = field(default_factory=list)
     """In seconds, for each request in order; inf if it had no reply."""
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
 
 
 def is_ping(content: str) -> bool:
@@ -26,16 +27,17 @@ def is_ping(content: str) -> bool:
 
 def read_ping(content: str) -> Pings:
     pings = Pings()
-    if _SEQUENCE.search(content):
+    if _SEQUENCE.search(content) or _TOTALS.search(content):
         for session in re.split(r"(?m)^(?=PING)", content):
             pings.times += _numbered(session.split("\n"))
     else:
         pings.times = _in_order(content.split("\n"))
     if any(found[1] == "<" for found in _TIME.finditer(content)):
         pings.notes.append("A time below 1 ms is read as 0.5 ms.")
-    sent = sum(int(found[1] or found[2]) for line in content.split("\n") if (found := _SENT.match(line)))
-    if sent > len(pings.times):
-        pings.warnings.append(f"ping counts {sent} requests, but the file shows only {len(pings.times)}")
+    requests = sum(map(int, _WINDOWS_TOTAL.findall(content)))
+    replies = sum(int(replies) for _, replies in _TOTALS.findall(content))
+    if not pings.times or requests > len(pings.times) or replies > len(pings.times) - pings.times.count(math.inf):
+        pings.faults.append("this output of ping lacks the lines of some requests; give all of it, without -q")
     return pings
 
 
@@ -55,8 +57,8 @@ def _numbered(lines: list[str]) -> list[float]:
                 number += _SEQUENCES * round((latest - number) / _SEQUENCES)
             latest = number
             times[number] = min(times.get(number, math.inf), _time(line))  # the first of duplicates is the fastest
-        elif found := _SENT.match(line):
-            sent = int(found[1] or found[2])
+        elif found := _TOTALS.match(line):
+            sent = int(found[1])
     first, last = min(times, default=1), max(times, default=0)
     if lines[0].startswith("PING"):
         # Linux, which writes "56(84) bytes" or for IPv6 "56 data bytes" without a colon, counts from 1.
@@ -75,6 +77,6 @@ def _in_order(lines: list[str]) -> list[float]:
             in_statistics = False
         elif line.rstrip().endswith((":", "：")):
             in_statistics = not re.search(r"\s\d+ ?[^\s\d.:][^.]*[:：]\s*$", line)  # a title gives the size
-        elif line[:1].strip() and not in_statistics and not re.search(r"[>=%]|\^C|-C$|^#", line):
+        elif line[:1].strip() and not in_statistics and not re.search(r"[>=%]|\^C|-C$|^[#`]", line):
             times.append(math.inf)
     return times

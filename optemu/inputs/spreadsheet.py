@@ -14,6 +14,7 @@ from pathlib import Path
 
 from optemu.errors import InputError
 from optemu.inputs.headings import Column, Vocabulary, letters
+from optemu.inputs.numerals import is_number
 from optemu.inputs.text import MOST_FAULTS, lines_of, listed, quote
 
 HEADING_WITHIN = 50
@@ -23,18 +24,8 @@ DELIMITERS = (",", ";", "\t", "|", " ")
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "?", "*"})
 YES = frozenset({"1", "1.0", "true", "t", "yes", "y", "on"})
 NO = frozenset({"0", "0.0", "false", "f", "no", "n", "off"})
-IN_SERVICE = YES | {"in", "in service", "online", "active", "operating", "available", "enabled", "closed", "up"}
-OUT_OF_SERVICE = NO | {
-    "out",
-    "out of service",
-    "offline",
-    "inactive",
-    "retired",
-    "unavailable",
-    "disabled",
-    "open",
-    "down",
-}
+IN_SERVICE = YES | {"in", "in service", "online", "active", "operating", "enabled", "closed", "up"}
+OUT_OF_SERVICE = NO | {"out", "out of service", "offline", "inactive", "retired", "disabled", "open", "down"}
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+)")
 
@@ -158,6 +149,8 @@ class Sheet:
                 gaps += [line] * (lone and last > 0)
             elif is_comment(cells[0]):
                 comments.append(line)
+            elif len(cells) == 1 < width and not is_number(cells[0]):
+                self.fault(line, None, f"{quote(cells[0])} is not a row of cells; begin a remark with #")
             elif extra := [
                 cell for cell in (*cells[len(texts) :], *(cells[at] for at in unnamed if at < len(cells))) if cell
             ]:
@@ -255,7 +248,8 @@ def leading_rows(content: str, delimiter: str, characters: int = 200_000) -> Ite
 
 
 def is_comment(cell: str) -> bool:
-    return cell[:1] == "#" and not cell[1:2].isdigit() and not _SPREADSHEET_ERROR.fullmatch(cell)
+    """A Markdown fence counts as one."""
+    return cell.startswith(("#", "```")) and not cell[1:2].isdigit() and not _SPREADSHEET_ERROR.fullmatch(cell)
 
 
 def plain_name(cell: str) -> str:

@@ -18,7 +18,7 @@ from optemu.inputs.table_columns import (
     refuse_misspellings,
 )
 from optemu.inputs.table_costs import POWER, CostColumns, Formula, names_in
-from optemu.inputs.text import listed, quote, read_text, refuse
+from optemu.inputs.text import counted, listed, quote, read_text, refuse
 
 Row = dict[str, str | float | int]
 
@@ -58,6 +58,8 @@ def read_table(
     costs = CostColumns(sheet, prices) if formula is None else Formula(sheet, formula)
     refuse_misspellings(sheet, costs.used, named)
     shares = _shares(sheet)
+    if "upper" in sheet.columns and not shares and not is_pypsa(sheet):
+        sheet.columns.pop("rating", None)
     _check_units(sheet, shares)
     if len(sheet.faults) > earlier:
         refuse(path, sheet.faults)  # Under wrong headings, every row would be faulted too.
@@ -73,7 +75,7 @@ def read_table(
     account_for_unused(sheet, costs.used, named)
     if series := [name for key in _TIME_SERIES if path.with_name(name := f"{path.stem}-{key}.csv").is_file()]:
         sheet.warnings.append(f"the time series in {listed(series)} are not used; the table's own values hold")
-    read = f"{path.name} has {len(rows)} units: {costs.description}, {_limits_read(sheet, shares)}."
+    read = f"{path.name} has {counted(len(rows), 'unit')}: {costs.description}, {_limits_read(sheet, shares)}."
     notes = (*text.notes, read, *sheet.notes, *numerals.notes.values())
     return Table(tuple(rows), "lower" in sheet.columns, notes, tuple(f"{path.name}: {w}" for w in sheet.warnings))
 
@@ -130,11 +132,7 @@ def _row(sheet: Sheet, line: int, cells: Mapping[str, str], shares: Mapping[str,
     if (rating := numbers.pop("rating", None)) is not None:
         for key in shares.keys() & numbers.keys():
             numbers[key] = numbers[key] and numbers[key] / shares[key] * rating
-        if numbers.setdefault("upper", rating) > rating and "upper" not in shares and not sheet.warnings:
-            sheet.warnings.append(
-                f"on line {line} the upper limit is above {quote(sheet.columns['rating'].text)}; "
-                "if that is the limit, name it in problem.columns.upper"
-            )
+        numbers.setdefault("upper", rating)
     elif shares.keys() & numbers.keys() and "rating" not in cells:
         sheet.fault(line, "rating", "the cell is empty, but the limits are shares of it; fill it in")
     if numbers.get("lower", -math.inf) > numbers.get("upper", math.inf):

@@ -40,7 +40,7 @@ VOCABULARY = Vocabulary(
         " id unitid nodeid genid generatorid label",
         "c2": "cp2eurpermw2 quadraticcoefficient costquadratic",
         "c1": "cp1eurpermw linearcoefficient costlinear",
-        "c0": "cp0eur constantcost standbycost",
+        "c0": "cp0eur constantcost",
         "price": "variablecost varcost incrementalcost energycost costpermwh costper srmc mc offerprice bidprice price",
         "lower": "minload minimumload minstablelevel minstablegeneration mincapacity minimumcapacity",
         "upper": "maxcapacity maximumcapacity",
@@ -65,7 +65,7 @@ _UNRELATED = re.compile(
     r"|^mu[pq]m|inertia|damping|^(transformer|unit)x$|^slack|^control|^cq\d|^model$|^ncost$"
     # Where and what the unit is.
     r"|^(lat|latitude|lon|lng|longitude|x|y|area|zone|region|index|no|number|element|weight|unnamed0)$"
-    r"|(type|group|code|[^b]id)$|efficiency$|^emission(?!.*(cost|price))|sulfur|^(co2|so2|nox)(emissions?|intensity|rate)?$"
+    r"|(type|group|code|[^b]id)$|^emission(?!.*(cost|price))|sulfur|^(co2|so2|nox)(emissions?|intensity|rate)?$"
 )
 _SET_POINT = re.compile(r"pg?|mwinj|sn(mva)?")
 _LOOSENS_LIMITS = re.compile("extendable|committable")
@@ -103,11 +103,10 @@ def account_for_unused(sheet: Sheet, used: Collection[Column], named: Collection
     if others := [column.text for column in sheet.unused if column not in doubtful and column not in used]:
         sheet.notes.append(f"Columns not used: {listed(others)}.")
     if doubtful:
-        key = next((key for key in ("upper", "lower") if not _has_limit(sheet, key)), "status")
         sheet.warnings.append(
             f"columns that may change the answer are not used: {listed(column.text for column in doubtful)}; "
-            f'name a limit or a status in problem.columns, as in problem.columns.{key} = "HEADING", '
-            "and write a part of the cost into problem.cost"
+            'if one is a limit or a status, name it in problem.columns, as in problem.columns.upper = "HEADING", '
+            "and if it is part of the cost, use it in problem.cost"
         )
 
 
@@ -122,8 +121,13 @@ def _doubtful(sheet: Sheet, used: Collection[Column]) -> list[Column]:
 def _may_matter(sheet: Sheet, column: Column) -> bool:
     """No list of headings is complete, so a column of numbers or flags matters unless it is known not to."""
     words = sheet.words(column)
-    if not words or column.key in ("name", "bus") or _UNRELATED.search(column.label):
+    if not words - {"inf", "-inf"} or column.key in ("name", "bus") or _UNRELATED.search(column.label):
         return False
+    if column.key == "rating":  # beside an upper limit
+        upper = sheet.columns.get("upper")
+        return not upper or any(cells[upper.place] != cells[column.place] for _, cells in sheet.body)
+    if column.label.endswith("efficiency"):  # a price for each MW includes it, but that of a fuel does not
+        return not sheet.columns.keys() & COST_KEYS
     if _SET_POINT.fullmatch(column.label):
         return not _has_limit(sheet, "upper")
     if words <= NO:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from optemu.inputs.cost_text import polynomial
 from optemu.inputs.headings import Column
@@ -72,8 +73,11 @@ class CostColumns:
     """The columns whose headings say that they hold a cost. `prices` is whether a lone number is one for each unit."""
 
     def __init__(self, sheet: Sheet, prices: bool) -> None:
+        plain = sheet.columns.get("cost") if prices and not sheet.columns.keys() & {"b", "c1"} else None
+        if plain and all(map(is_number, sheet.words(plain))):
+            sheet.columns["price"] = replace(sheet.columns.pop("cost"), unit=plain.unit.strip("$€£"))
+            sheet.notes.append(f"Each number under {quote(plain.text)} is read as a price for each MW.")
         self.sheet, self.prices, self.expressions = sheet, prices, sheet.columns.get("cost")
-        self.only_prices = prices and self.expressions and all(map(is_number, sheet.words(self.expressions)))
         self.used: list[Column] = []
         self.powers = {key: power for key, power in _POWERS_OF_X.items() if key in sheet.columns}
         self.stated = {key: _stated_power(sheet.columns[key].unit) for key in self.powers}
@@ -84,8 +88,7 @@ class CostColumns:
         terms = [sheet.columns[key].text + ("", "·x", "·x²")[power] for key, power in self.powers.items()]
         forms = [" + ".join(terms)] if terms else []
         if self.expressions:
-            form = "the price for each MW" if self.only_prices else "the expression"
-            forms.append(f"{form} under {quote(self.expressions.text)}")
+            forms.append(f"the expression under {quote(self.expressions.text)}")
         self.description = f"the cost is {' or '.join(forms)}"
 
     def _check_headings(self) -> None:
@@ -97,14 +100,13 @@ class CostColumns:
         if self.powers and (further or len(set(self.powers.values())) < len(self.powers)):
             found = listed([*(sheet.columns[key].text for key in self.powers), *further])
             sheet.fault(line, None, f"{found} are not one quadratic; {_NAME_THE_COST}")
-        if not self.powers and not self.expressions:
+        if not self.expressions and not (any(self.powers.values()) if self.prices else self.powers):
             found = listed((column.text for column in sheet.headings), 8)
-            sheet.fault(line, None, f"no cost is among {found}; add a column cost, or {_NAME_THE_COST}")
-        if self.expressions and (unit := self.expressions.unit.strip("$€£")):
-            if self.only_prices and _stated_power(unit) not in (None, 1):
-                sheet.fault(line, "cost", f"by its unit this is no price for each MW; {_NAME_THE_COST}")
-            elif _stated_power(unit) and not self.only_prices:
-                sheet.fault(line, "cost", f"by its unit this is a price, not a cost in x; {_NAME_THE_COST}")
+            sheet.fault(
+                line, None, f"no cost that depends on x is among {found}; add a column cost, or {_NAME_THE_COST}"
+            )
+        if self.expressions and _stated_power(self.expressions.unit):
+            sheet.fault(line, "cost", f"by its unit this is a price, not a cost in x; {_NAME_THE_COST}")
 
     def numerals(self, cells: Sequence[str]) -> list[str]:
         found = [cells[self.sheet.columns[key].place] for key in self.powers]
@@ -138,7 +140,7 @@ class CostColumns:
             sheet.notes.append(f"Empty coefficients count as 0; the first is on line {blank[0]}.")
         texts = {line: cells["cost"] for line, cells in sheet.rows if "cost" in cells}
         plain = [line for line, text in texts.items() if is_number(text) and numerals.read(text)]
-        if self.prices and plain and not self.only_prices:
+        if self.prices and plain:
             sheet.warnings.append(
                 f"among expressions, the plain number on line {plain[0]} is read as a price for each MW; "
                 f"write {texts[plain[0]]}*x to say so, or {texts[plain[0]]} + 0*x for a constant cost"

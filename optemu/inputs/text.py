@@ -82,6 +82,10 @@ def listed(names: Iterable[str], most: int = 6) -> str:
     return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def lines_of(content: str) -> Iterator[str]:
     """Each line with its end. A StringIO would hold another copy of the text, at four bytes a character."""
     return (line[0] for line in re.finditer(r".*\n|.+", content))

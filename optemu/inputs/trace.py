@@ -12,7 +12,7 @@ from optemu.inputs.headings import Vocabulary
 from optemu.inputs.numerals import Numerals, is_number
 from optemu.inputs.ping import is_ping, read_ping
 from optemu.inputs.spreadsheet import MISSING, NO, YES, Sheet, plain_name, read_sheet
-from optemu.inputs.text import MEGABYTE, quote, read_text, refuse
+from optemu.inputs.text import MEGABYTE, counted, quote, read_text, refuse
 
 LIMIT = 64 * MEGABYTE
 EPOCH = 1e8
@@ -60,13 +60,13 @@ _TIMES = ("time", *_SOURCES)
 _HALVED = "Each delay is half of the round-trip time."
 _UNIX_DIGITS = {10: "s", 13: "ms", 16: "us", 19: "ns"}
 _WITH_UNIT = re.compile(rf"(.*\d)\s*({_UNIT})", re.IGNORECASE)
-_LOST = {"lost", "loss", "dropped", "drop", "timeout", "timed out", "failed", "fail", "failure", "error", "unreachable"}
+_LOST = {"lost", "loss", "dropped", "drop", "timeout", "timed out", "timedout", "failed", "fail", "failure", "error"}
 _DELIVERED = {"delivered", "received", "ok", "success", "successful", "succeeded", "reply", "in_flight"}
 _NO_DELAY = _LOST | MISSING
 _MARKS = (
     ("lost", _LOST | YES | {"x"}, _DELIVERED | NO, "1 or 0"),
     ("delivered", _LOST | NO, _DELIVERED | YES | {"x"}, "1 or 0"),
-    ("fate", _LOST | {"false"}, _DELIVERED | {"true"}, "delivered or dropped"),
+    ("fate", _LOST | (NO - {"0", "0.0"}), _DELIVERED | YES, "delivered or dropped"),
 )
 
 Entry = float | tuple[float, float]
@@ -95,16 +95,16 @@ def read_trace(path: Path, unit: str | None = None) -> Trace:
     text = read_text(path, LIMIT)
     if is_ping(text.content):
         pings = read_ping(text.content)
-        refuse(path, [] if pings.times else ["this output of ping shows no request; run it without -q"])
+        refuse(path, pings.faults)
         links: dict[Link, list[Entry]] = {None: [time / 2 for time in pings.times]}
-        needs_unit, notes, warnings = False, [_HALVED, *pings.notes], pings.warnings
+        needs_unit, notes, warnings = False, [_HALVED, *pings.notes], list[str]()
     else:
         sheet = read_sheet(path, text.content, _VOCABULARY)
         reader = _reader(path, sheet, unit)
         links = _messages(path, sheet, reader)
         needs_unit, notes, warnings = reader.needs_unit, sheet.notes, sheet.warnings
     delays = [entry[1] if isinstance(entry, tuple) else entry for entries in links.values() for entry in entries]
-    read = f"{path.name} has {len(delays)} messages, of which {delays.count(math.inf)} lost"
+    read = f"{path.name} has {counted(len(delays), 'message')}, of which {delays.count(math.inf)} lost"
     if arrived := [delay for delay in delays if delay < math.inf]:
         read += f"; delays run from {min(arrived):g} s to {max(arrived):g} s"
     return Trace(
@@ -289,8 +289,11 @@ class _Reader:
         verdicts = set()
         for key, lost, delivered, advice in _MARKS:
             if word := cells.get(key, "").lower():
-                verdicts.add(word in lost)
-                if word not in lost and word not in delivered:
+                # A status has many words for a failure, and 0 means either, so the delay tells.
+                failed = key == "fate" and self.source and cells.get(self.source, "").lower() in _NO_DELAY
+                known = word in lost or word in delivered
+                verdicts.add(word in lost if known else bool(failed))
+                if not (known or failed):
                     self.sheet.fault(line, key, f"{quote(cells[key])} does not tell one message's fate; write {advice}")
         if len(verdicts) > 1:
             self.sheet.fault(line, None, "the message is marked both lost and delivered; keep one mark")

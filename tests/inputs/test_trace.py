@@ -17,6 +17,7 @@ from optemu.inputs.trace import read_trace
         "Measured on the roof\ndelay [ms];lost\n12,5;0\n-1;1\n2000;0\n",
         "delayMs,received\n12.5,TRUE\n0,FALSE\n2000,TRUE\n",
         "# seq rtt_ms status\n1 25 ok\n2 0 timeout\n3 4000 ok\n",
+        "seq,rtt_ms,status\n1,25,1\n2,,0\n3,4000,1\n",
         "seq,mean_rtt_ms,status\n1,25,successful\n2,,failed\n3,4000,successful\n",
         "target,icmp_seq,ttl,time (ms)\nhost,1,57,25\nhost,2,,\nhost,3,57,4000\n",
     ],
@@ -150,6 +151,8 @@ def test_the_numbers_of_a_long_ping_wrap_around(save):
     [
         ("0.1\n0.2\n", "no row of headings"),
         ("delay\n", "no messages"),
+        ("seq,delay\n1,2\nEnd of log\n", "line 3.*begin a remark with #"),
+        (LINUX.replace("2 received", "3 received"), "lacks the lines"),
         ("time,size\n1,2\n", "no column gives a delay or a loss"),
         ("dealy,lost\n1,0\n", "write delay"),
         ("transit_ms,lost\n1,0\n", "write delay"),
