@@ -29,7 +29,10 @@ def _result(summary: Summary) -> Lines:
             f"at {reached.time:g} s" + ("" if reached.sent is None else f", after {reached.sent:,} messages"),
         )
     best = f"price {_vector(optimum.price)}" if optimum.price else f"x = {_vector(optimum.x[0])}"
-    yield "optimum", f"{best}, cost {number(optimum.cost, 10)}" + ("" if optimum.unique else " (one of many)")
+    remark = "" if optimum.unique else " (one of many)"
+    if summary.feasibility and summary.feasibility.eta is None:
+        remark = " (for the nearest total that is feasible)"
+    yield "optimum", f"{best}, cost {number(optimum.cost, 10)}{remark}"
     if missing := wording.unserved(summary):
         yield "unserved", f"{number(missing, 6)}{unit}"
     if summary.cost is not None:

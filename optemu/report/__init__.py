@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["figure", "write_report"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`style` is public under this name."""
+    if name != "style":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module("optemu.report.plots.style")
 
 
 def write_report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:

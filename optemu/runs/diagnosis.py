@@ -49,6 +49,8 @@ def diagnose(recorder: Recorder, outcome: str, ending: Ending | None, verdict: V
     ahead = outlook([score for score in recorder.trend if score.time >= healed], model.settings.run.tolerance)
     if causes := list(_causes(recorder, ahead)):
         return Diagnosis(causes)
+    if behind := _behind_the_changes(recorder, ahead):
+        return Diagnosis([behind])
     elapsed = (ahead.needed or recorder.now / SECOND) - recorder.scorer.phase.start / SECOND
     quicker = [] if ahead.course in ("growing", "swinging") else _quicker_law(model, elapsed)
     return Diagnosis([_course(recorder, ahead), *quicker], ahead.needed)
@@ -77,9 +79,10 @@ def _causes(recorder: Recorder, ahead: Outlook) -> Iterator[str]:
         yield from unmet
     elif stuck and _drifted(recorder) and (biased := _biased(recorder, ahead)):
         yield biased
-    # Rounded shares make the supply wander, which can pass for a slow fall.
-    wandering = _supply_drifted(recorder) and not _faults(recorder) and not ahead.geometric
-    if (quantum := _quantum(model)) and (stuck or wandering):
+    # Rounding makes x wander, which can pass for a slow fall.
+    quantum = _quantum(model)
+    wandering = recorder.error <= quantum or (_supply_drifted(recorder) and not _faults(recorder))
+    if quantum and (stuck or (wandering and not ahead.geometric)):
         yield f"Values are rounded to multiples of {quantum:g}, which limits the accuracy. Lower network.quantum."
 
 
@@ -165,19 +168,29 @@ def _unstable(recorder: Recorder) -> str:
     return f"To find the cause: {'; '.join(tests)}."
 
 
+def _behind_the_changes(recorder: Recorder, ahead: Outlook) -> str | None:
+    """If most phases were too short, a longer last one is not what the user is after."""
+    missed = sum(phase.recovery is None for phase in recorder.phases[1:])
+    if 2 * missed <= len(recorder.phases) or ahead.course not in ("falling", "unclear"):
+        return None
+    shorter = " A lower algorithm.step gives each phase more rounds." * (recorder.model.timing.policy == "rounds")
+    return f"The changes come faster than the nodes can follow.{shorter}"
+
+
 def _course(recorder: Recorder, ahead: Outlook) -> str:
     """For a run in which nothing was found that rules convergence out."""
-    model, now = recorder.model, recorder.now / SECOND
+    model, now, start = recorder.model, recorder.now / SECOND, recorder.scorer.phase.start / SECOND
+
+    def setting(duration: float, factor: float) -> str:
+        """It stretches the last phase alone."""
+        return f"run.duration = {start + _rounded(factor * (duration - start), math.ceil):.10g}"
+
     if ahead.needed is not None:
         moving = "the price is still moving" if ahead.by_price else "the error is still falling"
-        if ahead.geometric:
-            need, trial = f"at this rate it needs about {_rounded(ahead.needed, math.ceil):,.10g} s", 1.2 * ahead.needed
-        else:
-            need, trial = (
-                f"at this pace it needs at least {max(_rounded(ahead.needed, math.floor), now):,.10g} s",
-                2 * ahead.needed,
-            )
-        sentence = f"The run was too short: {moving}, and {need}. Try run.duration = {_rounded(trial, math.ceil):.10g}."
+        span = start + _rounded(ahead.needed - start, math.ceil if ahead.geometric else math.floor)
+        need = f"{'about' if ahead.geometric else 'at least'} {max(span, now):,.10g} s"
+        trial = setting(ahead.needed, 1.2 if ahead.geometric else 2)
+        sentence = f"The run was too short: {moving}, and at this pace it needs {need}. Try {trial}."
         if _drifted(recorder) and not model.network.repair:
             sentence += f" The conserved sum has drifted by {recorder.drift:.3g}, so the error may level off first."
         return sentence
@@ -191,10 +204,11 @@ def _course(recorder: Recorder, ahead: Outlook) -> str:
         )
     if ahead.course == "swinging":
         return f"The error keeps swinging without falling.{threshold} {_unstable(recorder)}"
-    longer = f"run.duration = {_rounded(4 * now, math.ceil):.10g}"
+    if ahead.still:
+        return f"The nodes have stopped short of the optimum, so a longer run will not help.{threshold}"
     if ahead.course == "resting":
-        return f"The error has all but stopped falling.{threshold} {longer} shows whether it is only very slow."
-    return f"The error shows no trend yet. Try {longer}."
+        return f"The error has all but stopped falling.{threshold} {setting(now, 10)} shows whether it is only slow."
+    return f"The error shows no trend yet. Try {setting(now, 4)}."
 
 
 def _quicker_law(model: Model, seconds: float) -> list[str]:

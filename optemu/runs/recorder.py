@@ -102,7 +102,7 @@ class Recorder:
     def status(self) -> str:
         """A few words for one who waits. The rate of messages tells why a run under a trigger is slow."""
         seconds, sent = self.now / SECOND, self.ledger.sent
-        parts = [f"at {seconds:.4g} s: error {self.error:.2g}"]
+        parts = [f"at {seconds:,.{0 if seconds >= 100 else 2}f} s: error {self.error:.2g}"]
         if self.counted and seconds:
             parts.append(f"{sent:,} messages ({sent / seconds:,.{0 if sent > 10 * seconds else 2}f} a second)")
         return ", ".join([*parts, self.live.status()] if self.live else parts)

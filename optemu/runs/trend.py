@@ -26,6 +26,7 @@ class Outlook:
     course: Course
     needed: float | None = None  # if falling: the duration that reaches the tolerance
     geometric: bool = False  # then `needed` is an estimate; otherwise it is the least that could do
+    still: bool = False  # if resting: x has stopped altogether, and there is no price that could set it going again
     by_price: bool = False  # x stands still while the price moves on, as between the steps of a merit order
 
 
@@ -40,7 +41,7 @@ def outlook(scores: Sequence[Score], tolerance: float) -> Outlook:
     if _comes_to_rest(moves, errors[-1] - tolerance):
         if prices[-1] > 0 and (moving := _falling(times, prices, 0.5 * prices[-1])) and _keeps_pace(prices):
             return Outlook("falling", moving.needed, by_price=True)
-        return Outlook("resting")
+        return Outlook("resting", still=bool(moves.sum() <= 1e-9 * errors[-1] and np.isnan(prices[-1])))
     if peaks[2] > 1.1 * peaks[1] > 1.21 * peaks[0] and moves[2] > moves[0] and peaks[2] > table[:half, 1].max():
         return Outlook("growing")
     falling = _falling(times, errors, tolerance)

@@ -166,3 +166,16 @@ def test_a_lossy_run_of_a_law_without_repair_says_so_once_and_does_not_advise_it
     assert said == summary["warnings"]
     assert len([text for text in said if "leaky has no network.repair" in text]) == 1
     assert "has no repair" in summary["diagnosis"] and not advised(summary)
+
+
+def test_a_slow_dispatch_names_a_law_that_is_quicker():
+    fleet = {"problem.case": "case24_ieee_rts", "run.duration": 600}
+    law = advised(run(GRID, fleet, "ideal"))["algorithm.name"]
+    assert run(GRID, fleet | {"algorithm.name": law, "run.duration": 300})["outcome"] == "converged"
+
+
+def test_a_total_that_the_nodes_find_infeasible_is_never_converged():
+    summary = run(GRID, {"algorithm.name": "price-search", "problem.case": "case5", "problem.total": 2000})
+    assert (summary["outcome"], summary["feasibility"]["feasible"]) == ("not-converged", False)
+    assert summary["unserved"] == pytest.approx(2000 - 1530)
+    assert "have found out" in summary["diagnosis"]

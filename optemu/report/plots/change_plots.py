@@ -11,16 +11,16 @@ from optemu.report.plots import style
 from optemu.report.plots.axes import drawable, legend_above
 from optemu.report.plots.subject import Plot
 
-_MOST_LINES = 30
+_MOST_LINES, _MOST_TICKS = 30, 300
 
 
 def mark_changes(axes: Axes, run: StoredRun) -> None:
-    """A tick on the upper edge for each change, and a line down from it if they are few."""
-    if len(times := run.phase_edges[1:-1]):
+    """A tick on the upper edge for each change, and a line down from it if they are few. Too many would merge."""
+    if 0 < len(times := run.phase_edges[1:-1]) <= _MOST_TICKS:
         edge = axes.get_xaxis_transform()
         axes.plot(
             times, np.ones(len(times)), "|", color=style.GREY, ms=5, mew=0.7, transform=edge, clip_on=False,
-            label="change", rasterized=len(times) > 500,
+            label="change",
         )  # fmt: skip
         if len(times) <= _MOST_LINES:
             axes.vlines(times, 0, 1, color=style.GREY, lw=0.4, alpha=0.6, transform=edge, zorder=1)
@@ -38,6 +38,7 @@ def supply_plot(run: StoredRun) -> Plot:
     times, supply, totals = run.history.time[: len(run.supply)], drawable(run.supply), run.optima[:, :, 0].sum(axis=1)
     # A record at the instant of a change shows the state before it.
     excess = supply - totals[np.searchsorted(run.phase_edges[1:-1], times)]
+    later = times >= np.clip(run.phase_edges[1], times[-1] / 50, times[-1])
     unit = " (MW)" * on_grid(run.summary)
     with style.paper(height=3.8) as figure:
         above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
@@ -46,10 +47,13 @@ def supply_plot(run: StoredRun) -> Plot:
         below.plot(times[kept(excess)], excess[kept(excess)], color=style.VERMILION, lw=0.8)
         above.set_ylabel(f"supply{unit}")
         below.set(xlabel="time (s)", ylabel=f"supply − total{unit}")
-        for axes in (above, below):
+        for axes, values in ((above, np.append(supply[later], totals)), (below, excess[later])):
+            if (spread := np.ptp(values)) > 0:  # a cold start would dwarf what the changes do
+                axes.set_ylim(values.min() - spread / 10, values.max() + spread / 10)
             mark_changes(axes, run)
             axes.margins(x=0)
         legend_above(figure, [above])
         figure.align_ylabels([above, below])
     caption = "The sum of the units' outputs against the total, at the recorded times. Below 0, load is not served."
+    caption += " The scale fits the changes, so the start may run off it."
     return Plot(figure, "Supply", caption)

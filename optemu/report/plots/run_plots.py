@@ -55,7 +55,7 @@ def run_plots(run: StoredRun) -> Plots:
         ),
         "error": (recorded, state_plots.error_plot),
         "drift": (np.isfinite(run.history.drift).any(), state_plots.drift_plot),
-        "supply": (run.changing and run.summary.energy_not_served is not None, supply_plot),
+        "supply": (recorded and run.changing and run.summary.energy_not_served is not None, supply_plot),
         "dispatch": (run.summary.units, state_plots.dispatch_plot),
         "sends": (_has_sends(run), message_plots.sends_plot),
         "delays": (_has_sends(run) and run.summary.longest_delay, message_plots.delays_plot),
