@@ -13,11 +13,11 @@ import numpy as np
 from agent.core.event_trigger import Attributes, Condition, Sample, numbers_from
 from agent.core.flow_node import FlowNode
 from agent.core.links import HEARTBEAT, LINK_UP, START, TRIGGER, quantised
-from agent.core.motion import Path, Sightings
+from agent.core.motion import Path
 from agent.core.node import Report
 from agent.core.spec import Spec
 from agent.laws.base import Flow
-from agent.numerics.crossing import Sight
+from agent.numerics.crossing import Sight, Sightings
 from agent.numerics.values import SECOND, State, Vector
 from topology.graph import Links, Neighbours
 from topology.schedule import NEVER
@@ -167,7 +167,7 @@ class EventNode(FlowNode):
         sighted, first = self.sighted, min(self.sighted)
         if first[1] is not Sight.NOTHING or 0 < now < first[0]:
             return first
-        far, pieces = min(max(self.pace, 3 * now), self.timing.duration - self.time), 0
+        far, pieces = min(max(3 * self.pace // 2, 3 * now), self.timing.duration - self.time), 0
         while first[1] is Sight.NOTHING and (first[0] <= now or (first[0] < far and pieces < MOST_PIECES)):
             which, pieces = sighted.index(first), pieces + 1
             sighted[which] = next(self.scans[which])
@@ -176,9 +176,7 @@ class EventNode(FlowNode):
 
     def _due(self) -> list[Condition]:
         first = min(self.sighted)
-        return [
-            condition for condition, sighted in zip(self.conditions, self.sighted, strict=False) if sighted == first
-        ]
+        return [condition for k, condition in enumerate(self.conditions) if self.sighted[k] == first]
 
     def _ahead(self, spans: Sequence[int]) -> list[Vector]:
         if self.path is None:

@@ -15,12 +15,11 @@ import numpy as np
 from agent.core.motion_equations import Equations
 from agent.laws.base import Flow
 from agent.numerics.costs import Quadratic
-from agent.numerics.crossing import Gap, Sight, sightings
+from agent.numerics.crossing import Gap, Sight, Sightings, sightings
 from agent.numerics.exponential import ExponentialIntegral
 from agent.numerics.stepper import Stepper
 from agent.numerics.values import SECOND, Piece, Solution, State, Vector, within_bounds
 
-Sightings = Iterator[tuple[int, Sight]]
 TriggerRate = Callable[[float, Vector], Vector]
 """The derivative of the triggers' states, which follow the law's in the vector, at a time since the start."""
 
@@ -71,10 +70,7 @@ class Motion(ABC):
         """The inputs change at the span that `path` was last asked for."""
 
     def sightings(self, path: Path, gap: Gap, after: int) -> Sightings:
-        """Spans before which gap < 0, and at last the first from `after` on with gap ≥ 0, or the path's end."""
-        earliest = after / SECOND
-        for time, sight in sightings(path.start, path.pieces(), gap, earliest):
-            yield after if time == earliest and sight is Sight.CROSSING else max(math.ceil(time * SECOND), 1), sight
+        return sightings(path.start, path.pieces(), gap, after)
 
 
 class Euler(Motion):
@@ -164,18 +160,18 @@ class ClosedForm(Motion):
         return 0.3 / max(float(np.abs(modes).max()), 1.0), 0.3 / max(float(np.abs(modes.imag).max()), 1e-12)
 
     def _solution(self, start: Vector, drive: Vector) -> Solution:
-        rates = self.equations.rate(drive)(start)
+        rates, positions = self.equations.rate(drive)(start), range(len(start))
         if not self.equations.layout.scalar:
             origin, slope = np.array(start), np.array(rates)
             return lambda time: (origin + self._phi(time) @ slope).tolist()
 
         def solution(time: float) -> Vector:
-            y = []
-            for value, row in zip(start, self._phi_rows(time), strict=True):
+            y: list[float] = []
+            for row in self._phi_rows(time):
                 change = 0.0  # sum() would round differently from Python 3.12 on
-                for weight, rate in zip(row, rates, strict=True):
-                    change += weight * rate
-                y.append(value + change)
+                for position in positions:
+                    change += row[position] * rates[position]
+                y.append(start[len(y)] + change)
             return y
 
         return solution

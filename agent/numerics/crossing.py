@@ -1,12 +1,15 @@
-"""Locating the instant at which a trigger first holds. Times are seconds from the start of the path."""
+"""Locating the nanosecond in which a trigger first holds. Times are seconds from the start of the path."""
 
+import math
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 
-from agent.numerics.values import Piece, Vector
+from agent.numerics.values import SECOND, Piece, Vector
 
 Gap = Callable[[float, Vector], float]
 """Finite, and at least 0 where the trigger holds."""
+_Test = tuple[float, float]
+"""A time, and the gap then."""
 
 SPACING = 0.4
 """The longest way from one test of the trigger to the next, as a share of the time since the start."""
@@ -22,58 +25,76 @@ class Sight(IntEnum):
     CROSSING = 2
 
 
-def sightings(start: Vector, pieces: Iterator[Piece], gap: Gap, after: float) -> Iterator[tuple[float, Sight]]:
-    """For each piece, up to when gap < 0 is certain; and at last the first time from `after` on with gap ≥ 0."""
-    seen: list[tuple[float, float]] = []  # the last three tests
-    recent: list[Piece] = []  # the pieces that they lie on
+Sightings = Iterator[tuple[int, Sight]]
+"""Nanoseconds before which the trigger does not hold, and at last the first at which it does, or the path's end."""
+
+
+def sightings(start: Vector, pieces: Iterator[Piece], gap: Gap, after: int) -> Sightings:
+    """One for each piece. The trigger counts from `after` nanoseconds on."""
+    recent: list[Piece] = []  # the pieces that the last three tests lie on
+    older = last = (-1.0, 0.0)
 
     def along(time: float) -> float:
-        for end, solution, _ in recent:
+        for end, solution, _ in recent:  # noqa: B007
             if time <= end:
-                return gap(time, solution(time))
-        raise AssertionError
+                break
+        return gap(time, solution(time))
 
     if after == 0:
-        seen.append((0.0, gap(0.0, start)))
-        if seen[0][1] >= 0:
-            yield 0.0, Sight.CROSSING
+        last = 0.0, gap(0.0, start)
+        if last[1] >= 0:
+            yield 0, Sight.CROSSING
             return
-    time, end, least = after, 0.0, 0.0
+    earliest, end, least = after / SECOND, 0.0, 0.0
     for piece in pieces:
         end, solution, _ = piece
         recent[:] = *recent[-2:], piece
         least = least or min(end / 3, FIRST_SPACING)
-        while time < end or (time == end and not seen):
-            if seen:
-                # The second test follows the first closely, so that a peak right at the start shows too.
-                spacing = max(least, SPACING * time) / (1 if len(seen) > 1 else 1000)
-                time = time + spacing if time + 1.2 * spacing < end else end
-            here = gap(time, solution(time))
-            seen = [*seen[-2:], (time, here)]
-            if here >= 0:
-                yield _root(along, seen[-2][0], time) if len(seen) > 1 else time, Sight.CROSSING
+        if last[0] < 0 and earliest <= end:
+            last = earliest, gap(earliest, solution(earliest))
+            if last[1] >= 0:
+                yield after, Sight.CROSSING
                 return
-            if len(seen) == 3 and seen[0][1] <= seen[1][1] > here and (peak := _hidden_peak(seen, along)):
-                yield _root(along, seen[0][0], peak), Sight.CROSSING
+        while 0 <= (time := last[0]) < end:
+            spacing = SPACING * time if SPACING * time > least else least
+            if older[0] < 0:  # the second test follows the first closely, so that a peak right at the start shows too
+                spacing /= 1000
+            time = time + spacing if time + 1.2 * spacing < end else end
+            test = time, gap(time, solution(time))
+            if test[1] >= 0:
+                yield _first_nanosecond(along, last, test), Sight.CROSSING
                 return
+            if older[1] <= last[1] > test[1] and (peak := _hidden_peak(along, older, last, test)):
+                yield _first_nanosecond(along, older, peak), Sight.CROSSING
+                return
+            older, last = last, test
         # A peak between the last two tests would show only with the next.
-        yield seen[-2][0] if len(seen) > 1 else end, Sight.NOTHING
-    yield end, Sight.END
+        yield math.ceil((end if last[0] < 0 else max(older[0], earliest)) * SECOND), Sight.NOTHING
+    yield max(math.ceil(end * SECOND), 1), Sight.END
 
 
-def _root(along: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq
+def _first_nanosecond(along: Callable[[float], float], before: _Test, beyond: _Test) -> int:
+    """Secant steps on whole nanoseconds, and halving wherever they do not close in."""
+    (a, at_a), (b, at_b) = (before[0] * SECOND, before[1]), (beyond[0] * SECOND, beyond[1])
+    low, high, limit = math.floor(a), math.ceil(b), 2 * (b - a)
+    while high - low > 1:
+        guess = b - at_b * (b - a) / (at_b - at_a) if at_b != at_a else -1.0
+        if low <= guess <= high and abs(guess - b) <= limit:
+            trial = min(max(math.ceil(guess), low + 1), high - 1)
+        else:
+            trial = (low + high) // 2
+        limit, a, at_a, b, at_b = limit / 2, b, at_b, trial, along(trial / SECOND)
+        low, high = (low, trial) if at_b >= 0 else (trial, high)
+    return high
 
-    return brentq(along, low, high, xtol=1e-13, maxiter=200, disp=False)
 
-
-def _hidden_peak(seen: list[tuple[float, float]], along: Callable[[float], float]) -> float | None:
-    """A time with gap ≥ 0, if the gap rose through 0 and fell back between three tests whose middle is highest."""
-    (a, before), (b, middle), (c, later) = seen
+def _hidden_peak(along: Callable[[float], float], first: _Test, highest: _Test, third: _Test) -> _Test | None:
+    """A test with gap ≥ 0, if the gap rose through 0 and fell back between these three."""
+    (a, before), (b, middle), (c, later) = first, highest, third
     reach = max((middle - before) * (c - b) / (b - a), (middle - later) * (b - a) / (c - b))
     if middle + 2 * reach < 0:
         return None
     from scipy.optimize import minimize_scalar
 
     peak = minimize_scalar(lambda time: -along(time), bounds=(a, c), method="bounded", options={"xatol": 1e-12})
-    return float(peak.x) if peak.fun <= 0 else None
+    return (float(peak.x), -float(peak.fun)) if peak.fun <= 0 else None

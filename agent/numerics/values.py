@@ -55,8 +55,8 @@ def _collapse(value: Value) -> Value:
 
 def squared_distance(a: Sequence[Value], b: Sequence[Value]) -> float:
     total = 0.0
-    for left, right in zip(a, b, strict=True):
-        gap = left - right
+    for position, left in enumerate(a):
+        gap = left - b[position]
         total += gap * gap if isinstance(gap, float) else float(np.vdot(gap, gap))
     return total
 
