@@ -107,7 +107,9 @@ def _supply_drifted(recorder: Recorder) -> bool:
 def _biased(recorder: Recorder, ahead: Outlook) -> str | None:
     model, error, faults = recorder.model, recorder.error, _faults(recorder)
     agreed = recorder.disagreement <= max(recorder.scorer.tolerance, error / 3)
-    if not (agreed and ahead.course == "resting") and not _supply_drifted(recorder):
+    # Nodes that swing together about the optimum agree too, but their error comes close to 0 on the way.
+    offset = ahead.course == "resting" or ahead.least_error > error / 3
+    if not (agreed and offset) and not _supply_drifted(recorder):
         return None
     seen = "The nodes agree with each other but not with the optimum: the" if agreed else "The"
     drifted = f"{seen} sum that {model.law.name} conserves has drifted by {recorder.drift:.3g}"
@@ -197,7 +199,7 @@ def _course(recorder: Recorder, ahead: Outlook) -> str:
     if ahead.course == "growing":
         return f"The error is growing. {_unstable(recorder)}"
     threshold = ""
-    if model.trigger:
+    if model.trigger and not _faults(recorder):
         keys = ", ".join(f"communication.{key}" for key in model.trigger.defaults)
         threshold = (
             f" A trigger whose threshold does not fade leaves such an error; its keys are {keys}." if keys else ""

@@ -27,6 +27,7 @@ class Outlook:
     needed: float | None = None  # if falling: the duration that reaches the tolerance
     geometric: bool = False  # then `needed` is an estimate; otherwise it is the least that could do
     still: bool = False  # if resting: x has stopped altogether, and there is no price that could set it going again
+    least_error: float = 0.0  # if swinging
     by_price: bool = False  # x stands still while the price moves on, as between the steps of a merit order
 
 
@@ -49,7 +50,7 @@ def outlook(scores: Sequence[Score], tolerance: float) -> Outlook:
     swings = 3 if peaks[0] < table[0, 1] / 4 else 10  # near its start, a few are only the transient
     restless = moves.sum() > swings * np.ptp(errors) and moves[2] > 0.8 * moves[0] and peaks[2] > 0.6 * peaks[0]
     if restless and not (falling and falling.geometric):
-        return Outlook("swinging")
+        return Outlook("swinging", least_error=float(errors.min()))
     return falling or Outlook("unclear")
 
 
