@@ -135,13 +135,23 @@ def _faults(recorder: Recorder) -> str:
     return f"{' and '.join(kind for kind in seen if seen[kind])} messages" if any(seen.values()) else ""
 
 
-def _enough_wait(recorder: Recorder) -> str | None:
-    """If delays are the only fault, and each is shorter than a round."""
-    timing, longest = recorder.model.timing, recorder.longest_delay
-    if timing.policy != "rounds" or _faults(recorder) != "late messages" or longest >= timing.period:
+def _enough_wait(recorder: Recorder, longer_rounds: bool = False) -> str | None:
+    """The settings under which each round takes its own messages, if delays are the only fault."""
+    timing, longest = recorder.model.timing, recorder.longest_delay / SECOND
+    if (
+        timing.policy != "rounds"
+        or _faults(recorder) != "late messages"
+        or not (longer_rounds or longest * SECOND < timing.period)
+    ):
         return None
-    wait = min(_rounded(longest / SECOND, math.ceil), (longest + timing.period) / 2 / SECOND)
-    return f"Set communication.wait = {wait:.9g}, so that each round takes its own messages."
+    wait, period = _rounded(longest, math.ceil), timing.period / SECOND
+    if longest < period:
+        settings = f"communication.wait = {min(wait, (longest + period) / 2):.9g}"
+    else:
+        step = _rounded(1.1 * wait, math.ceil)
+        duration = step * math.ceil(timing.duration / timing.period)
+        settings = f"communication.wait = {wait:g}, algorithm.step = {step:g} and run.duration = {duration:.10g}"
+    return f"Set {settings}, so that each round takes its own messages."
 
 
 def _quantum(model: Model) -> float:
@@ -157,8 +167,8 @@ def _unstable(recorder: Recorder) -> str:
     model, faults = recorder.model, _faults(recorder)
     if unmet := unmet_needs(model):
         return " ".join(unmet)
-    if wait := _enough_wait(recorder):
-        return f"Every delayed message came a round late. {wait}"
+    if wait := _enough_wait(recorder, longer_rounds=True):
+        return f"Messages missed their rounds, which can be the cause. {wait}"
     if recorder.ledger.by_fate[DROPPED] and getattr(model.law, "shares", ()) and not model.network.repair:
         return "Lost messages took their shares with them. Set network.repair = true to make up for them."
     tests = []

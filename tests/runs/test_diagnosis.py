@@ -179,3 +179,21 @@ def test_a_total_that_the_nodes_find_infeasible_is_never_converged():
     assert (summary["outcome"], summary["feasibility"]["feasible"]) == ("not-converged", False)
     assert summary["unserved"] == pytest.approx(2000 - 1530)
     assert "have found out" in summary["diagnosis"]
+
+
+def test_rounds_that_outlast_the_delays_steady_a_law_that_they_upset():
+    late = {"network.delay": [0, 3], "network.repair": True}
+    summary = run("exact-diffusion", late)
+    assert set(advised(summary)) == {"communication.wait", "algorithm.step", "run.duration"}
+    assert run("exact-diffusion", late | advised(summary))["outcome"] == "converged"
+
+
+def test_a_bias_is_found_beneath_the_swing_that_a_trigger_leaves():
+    late = {"algorithm.step": 0.05, "network.delay": 0.3, "run.duration": 40}
+    assert advised(summary := run("pi-consensus", late)) == {"network.repair": True}
+    assert run("pi-consensus", late | advised(summary))["outcome"] == "converged"
+
+
+def test_nodes_that_have_stopped_are_not_sent_to_a_longer_run():
+    summary = run("dgd", {"algorithm.power": 0, "run.duration": 3000}, "ideal")
+    assert "a longer run will not help" in summary["diagnosis"] and not advised(summary)
