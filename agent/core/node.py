@@ -79,7 +79,10 @@ class Node(ABC):
 
     def _record(self, state: State, trigger_state: State = ()) -> None:
         values, conserved = (*self._law.report(state), *trigger_state), self._law.conserved(state)
-        for value in values if conserved is None else (*values, conserved + self._in_transit()):
+        if conserved is not None:
+            transit = self._in_transit()
+            values += (conserved if type(transit) is float and not transit else conserved + transit,)
+        for value in values:
             if isinstance(value, np.ndarray):
                 self._samples.frombytes(value.astype(float, copy=False).tobytes())
             else:
@@ -89,7 +92,7 @@ class Node(ABC):
         """The recording times up to `until` that have not been handed out yet."""
         if until < self._mark:
             return ()
-        marks = self.timing.marks(self._mark - 1, until)
+        marks = (until,) if until == self._mark else self.timing.marks(self._mark - 1, until)
         self._mark = self.timing.next_mark(until)
         return marks
 
