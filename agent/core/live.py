@@ -6,15 +6,13 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from agent.core.event_node import EventNode, Need
+from agent.core.event_rate import EventRate
 from agent.core.faults import LOST
 from agent.core.links import Frame
 from agent.core.node import Node, Report
 from agent.core.round_node import RoundNode
-from agent.numerics.values import SECOND
 from topology.graph import Links
 from topology.schedule import NEVER
-
-STORM = 1000
 
 
 class Stop(NamedTuple):
@@ -124,7 +122,7 @@ class Events(Timetable):
 
     def __init__(self, node: EventNode, max_rate: float) -> None:
         super().__init__(node)
-        self.max_rate, self.burst = max_rate, (0, 0)
+        self.rate = EventRate(max_rate)
         self.wake: tuple[int, int] = NEVER, Need.SETTLE
 
     def _accept(self, frame: Frame) -> None:
@@ -142,16 +140,14 @@ class Events(Timetable):
             self._count(time)
         if links or self.wake == (time, Need.OPEN):
             node.open(time, links)
-        while (wake := node.settle(time)) == (time, Need.FIRE):
+        while (wake := node.settle(time)) == (time, Need.FIRE) and not self.stop:
             self._count(time)
             node.fire(time)
         self.wake = wake
 
     def _count(self, time: int) -> None:
-        count, since = self.burst
-        self.burst = (count + 1, since) if count < STORM else (1, time)
-        if count == STORM and (time - since) * self.max_rate < STORM * SECOND:
-            self.stop = Stop("zeno", time, f"it sent {STORM} times within {(time - since) / SECOND:.3g} s")
+        if reason := self.rate.add(time):
+            self.stop = Stop("zeno", time, reason)
 
 
 def timetable_of(node: Node, max_rate: float) -> Timetable:

@@ -27,14 +27,14 @@ class Connections:
         self.subscriber.subscribe(wire.EVERYONE)
         for socket in (self.control, self.publisher, self.subscriber):
             socket.rcvtimeo = round(self.beat * 1000)
-        self.audience = 0  # how many nodes subscribe to this one
+        self.senders = self.audience = 0  # how many nodes it subscribes to, and how many to it
         self.spoke = 0.0
         if not self.control.poll(60_000, zmq.POLLOUT):
             raise ConnectionError("the coordinator cannot be reached")
 
     def connect(self, senders: Sequence[str], audience: int) -> None:
         """A publisher discards what it sends before a subscription has come in, so wait for both of every peer's."""
-        self.audience = audience
+        self.senders, self.audience = len(senders), audience
         for endpoint in senders:
             self.subscriber.connect(endpoint)
         for _ in range(2 * audience):

@@ -35,29 +35,33 @@ class LiveProcess:
         """Until the coordinator is gone."""
         connections, timetable = self.connections, self.timetable
         while True:
-            self._take_in()
+            drained = self._take_in()
             due, now = timetable.next_time(), self._now()
             silence = connections.spoke + (_PROMPT if self.awaited else connections.beat) - time.monotonic()
             if silence <= 0:
                 self._tell(min(due, now) if timetable.window_ends else self.reported)
             elif due <= now:
                 self._act(now - due)
-            else:
+            elif drained:
                 # A poll by ZeroMQ counts whole milliseconds. Its descriptors signal only what is new since `_take_in`.
                 select.select(self.sockets, (), (), min(silence, (due - now) / self.speed / SECOND))
 
     def _now(self) -> int:
         return min(int((time.monotonic_ns() - self.origin) * self.speed), NEVER // 4)
 
-    def _take_in(self) -> None:
+    def _take_in(self) -> bool:
+        """Returns whether it has read all that there is. It reads only so much, so that a flooded node still acts."""
         subscriber, control = self.connections.subscriber, self.connections.control
-        while wire.option(subscriber, _EVENTS) & _READABLE:
-            sent, frames = wire.unpack(subscriber.recv()[wire.TOPIC :])
-            self.received.extend((sent, frames[0][0], self.timetable.receive(sent, frames, self._now())))
-            self.awaited |= sent < self.reported
         while wire.option(control, _EVENTS) & _READABLE:
             _, announcement = wire.unpack(control.recv())
             self.timetable.announce(*announcement)
+        for _ in range(self.connections.senders + 1):
+            if not wire.option(subscriber, _EVENTS) & _READABLE:
+                return True
+            sent, frames = wire.unpack(subscriber.recv()[wire.TOPIC :])
+            self.received.extend((sent, frames[0][0], self.timetable.receive(sent, frames, self._now())))
+            self.awaited |= sent < self.reported
+        return False
 
     def _act(self, lateness: int) -> None:
         timetable, report = self.timetable, None

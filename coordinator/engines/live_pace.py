@@ -57,7 +57,7 @@ class Pace:
         return self.recent[-1] <= allowed or median(self.recent) <= allowed / 2
 
     def give_up(self) -> str:
-        """It names a quarter of what was achieved, to one digit: a node that is behind never sleeps, which is cheaper."""
+        """It names a quarter of what was achieved: a node that is behind never sleeps, and so works more cheaply."""
         achieved = max(min(self.reached), 1) / SECOND / self.elapsed()
         unit = 10 ** math.floor(math.log10(achieved / 4))
         self.attainable = self.attainable or float(f"{achieved / 4 // unit * unit:.1g}")

@@ -19,7 +19,7 @@ class LiveRecorder:
         self.model, self.speed = model, model.settings.run.speed or 1.0
         self.file = ArrivalsFile(folder, model.names) if folder else None
         self.last: Measured | None = None
-        self.ended = False  # by something that a replay meets again
+        self.cut_short = True  # by something outside the scenario, which a replay would not meet
         size = len(model.names)
         self.counts, self.totals, self.greatest = (np.zeros((size, size)) for _ in range(3))
         self.histogram, self.least = np.zeros(_BINS, dtype=np.int64), math.inf
@@ -28,15 +28,17 @@ class LiveRecorder:
     def add(self, batch: Batch) -> None:
         assert batch.measured
         self.last = batch.measured
-        at_the_end = batch.until == self.model.timing.duration
-        self.ended = batch.ending.node is not None or batch.ending.outcome != "failed" if batch.ending else at_the_end
+        if batch.ending:  # the only failure that is no node's is that of the speed
+            self.cut_short = batch.ending.outcome == "failed" and batch.ending.node is None
+        else:
+            self.cut_short = batch.until < self.model.timing.duration
         if len(self.last.delays):
             self._count(self.last.delays)
             if self.file:
                 self.file.add(self.last.delays)
 
     def close(self, now: int) -> None:
-        if self.file and not self.ended:
+        if self.file and self.cut_short:
             self.file.cut(now)
 
     def _count(self, table: Ints) -> None:

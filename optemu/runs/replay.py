@@ -1,17 +1,19 @@
 """The model that a live run follows, and that its folder replays."""
 
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
+from msgspec import structs
+
 from agent.core.replay import Recording
-from agent.numerics.values import SECOND
+from agent.numerics.values import SECOND, nanoseconds
 from coordinator.engines.registry import ENGINES
+from optemu.errors import InputError
 from optemu.scenario.model import Model
 from optemu.scenario.operation import with_values
 from optemu.scenario.source import Scenario
 from optemu.scenario.validation import keyword
-from optemu.storage.arrivals import ARRIVALS
+from optemu.storage.arrivals import ARRIVALS, ArrivalsFile
 from optemu.theory.resolve import resolve
 
 _WAIT = 0.9
@@ -38,18 +40,24 @@ def _virtual(scenario: Scenario) -> Model:
     model = resolve(scenario)
     if scenario._was_set("run.speed") and model.settings.run.speed:
         model = replace(model, warnings=(*model.warnings, "run.speed has no effect: only the live engine has a speed"))
-    cut = model.network.recording and model.network.recording.cut
-    if cut and cut < model.timing.duration and not scenario._was_set("run.duration"):
-        note = f"The live run was cut short at {cut / SECOND:g} s, so the replay ends there too."
-        model = model.with_numbers({"run.duration": cut / SECOND, "run.record": model.timing.record / SECOND})
-        model = replace(model, notes=(*model.notes, note))
-    return model
+    cut = model.network.recording.cut if model.network.recording else None
+    if cut is None or cut >= model.timing.duration or scenario._was_set("run.duration"):
+        return model
+    if cut == 0:
+        raise InputError(
+            f"{model.label}: network.arrivals: the live run ended before it had recorded anything; "
+            "to run without real delays, add --set network.arrivals="
+        )
+    note = f"The live run was cut short at {cut / SECOND:g} s, so the replay ends there too."
+    reached = [change for change in model.settings.change if model.timing.acts(nanoseconds(change.at)) < cut]
+    model = replace(model, settings=structs.replace(model.settings, change=reached))
+    model = model.with_numbers({"run.duration": cut / SECOND, "run.record": model.timing.record / SECOND})
+    return replace(model, notes=(*model.notes, note))
 
 
 def with_own_arrivals(model: Model, folder: Path) -> Model:
     """The model as `folder` stores it. A replay's folder gets a copy of the arrivals, so that it needs no other."""
     if model.network.recording is None:
         return model
-    if model.settings.network.arrivals:
-        shutil.copyfile(model.settings.network.arrivals, folder / ARRIVALS)
+    ArrivalsFile(folder, model.names).add_recording(model.network.recording)
     return replace(model, settings=with_values(model.settings, {"network.arrivals": ARRIVALS}))

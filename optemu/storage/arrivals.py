@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from msgspec import Struct
 
+from agent.core.replay import Recording
 from agent.numerics.values import Ints
 from optemu.inputs.arrivals import HEADER
 from optemu.storage.decimals import seconds
@@ -65,6 +66,10 @@ class ArrivalsFile:
         self._append(
             seconds(times), self.names[senders].tolist(), self.names[receivers].tolist(), seconds(times + spans)
         )
+
+    def add_recording(self, recording: Recording) -> None:
+        for link, real in recording.links.items():
+            self.add(np.column_stack(np.broadcast_arrays(real.times, *link, real.delays)))
 
     def cut(self, time: int) -> None:
         self._append(seconds(np.array([time])), [b""], [b""], [b""])
