@@ -1,80 +1,88 @@
-"""An autonomous ODE on flat vectors. The solution at one time does not depend on which others are asked for."""
+"""An autonomous ODE that may be stiff, kinked or diverging, on SciPy's solvers.
 
-import contextlib
+The solution at one time does not depend on which others are asked for.
+"""
+
 import math
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from agent.numerics.pace import WALL, Rippling, Stuck, Watched
 from agent.numerics.values import BOUND, Floats, Rate, Solution, Vector
 
+if TYPE_CHECKING:
+    from scipy.integrate import OdeSolver
+
 RELATIVE, ABSOLUTE = 1e-10, 1e-12
 LOOSER = (1e-6, 1e-3)
 """What the relative tolerance gives way to, so that a rippling state reaches its divergence."""
 _MOST_STEPS = 2**30
-_WORK = threading.local()
 
 
 class Ode:
     def __init__(self, rate: Rate, start: Vector, kinked: bool = False) -> None:
         self.rate, self.start, self.kinked = rate, np.array(start), kinked
-        y = self.start
-        speed = math.hypot(*Watched(rate, 0.0, y, hasty=True, may_loosen=False)(0.0, y))
+        speed = math.hypot(*self._watched()(0.0, self.start))
         self.defined = speed < WALL
         # Left to itself, a solver takes its first step from the first output time.
         self.first_step = 1e-5 / max(1.0, speed / max(1.0, math.hypot(*start)))
+
+    def _watched(self) -> Watched:
+        return Watched(self.rate, 0.0, self.start, self.kinked, hasty=True, may_loosen=True)
+
+    def stiffness(self) -> float:
+        """The rate of the fastest mode at the start."""
+        return float(np.abs(np.linalg.eigvals(self._watched().jacobian(0.0, self.start))).max())
 
     def solve(self, times: Sequence[float]) -> Floats:
         """A row for each of the ascending `times`; NaN from where the solution ceases to exist."""
         from scipy.integrate import odeint
 
-        rate, stalled = Watched(self.rate, 0.0, self.start, hasty=True, may_loosen=True), False
-        options: dict[str, Any] = {"rtol": RELATIVE, "atol": ABSOLUTE, "h0": self.first_step, "mxstep": _MOST_STEPS}
-        options |= {"Dfun": partial(rate.jacobian, kinked=self.kinked), "full_output": True, "tfirst": True}
+        rate, stalled = self._watched(), False
+        options = {"rtol": RELATIVE, "atol": ABSOLUTE, "h0": self.first_step, "mxstep": _MOST_STEPS, "tfirst": True}
         try:
             if self.defined:
                 with warnings.catch_warnings(action="ignore"):
-                    rows, info = odeint(rate.__call__, self.start, [0.0, *times], **options)
+                    rows, info = odeint(
+                        rate.__call__, self.start, [0.0, *times], (), rate.jacobian, full_output=True, **options
+                    )
                 if info["message"] == "Integration successful." and np.isfinite(rows[-1]).all():
                     return rows[1:]
         except Stuck as stuck:
             stalled = not isinstance(stuck, Rippling) and rate.looked[0] < 0.1 and rate.slow == 1
-        # Much slower, but it keeps the full accuracy up to where the trouble begins.
+        # Much slower, but it keeps the full accuracy up to where LSODA began to fail.
         rows, done = np.full((len(times), len(self.start)), math.nan), 0
-        for end, at in self.steps(stalled=stalled):
+        for end, solution in self.steps(implicit=stalled):
             while done < len(times) and times[done] <= end:
-                rows[done] = at(times[done])
+                rows[done] = solution(times[done])
                 done += 1
             if done == len(times):
                 break
         return rows
 
-    def steps(self, origin: float = 0.0, stalled: bool = False) -> Iterator[tuple[float, Solution]]:
+    def steps(self, origin: float = 0.0, implicit: bool = False) -> Iterator[tuple[float, Solution]]:
         """The end of each step, with the solution within it. It stops where the solution diverges or is undefined.
 
-        Times count from `origin`. `stalled` says that LSODA is known to get nowhere from the start.
+        Times count from `origin`. `implicit` begins with Radau, not with LSODA. That is slower, but it gets on where
+        LSODA stalls, and SciPy 1.17 never frees an LSODA stepper's work arrays, which adds up over many restarts.
         """
         from scipy.integrate import LSODA, Radau
 
-        time, y = 0.0, np.array(self.start)
-        methods, tolerances = [LSODA, Radau][stalled:] if self.defined else [], [RELATIVE, *LOOSER]
+        time, y = 0.0, self.start
+        methods, tolerances = [LSODA, Radau][implicit:] if self.defined else [], [RELATIVE, *LOOSER]
         while methods:
             method = methods.pop(0)
-            rate = Watched(self.rate, time, y, hasty=method is LSODA, may_loosen=len(tolerances) > 1)
-            jacobian = partial(rate.jacobian, kinked=self.kinked)
+            rate = Watched(self.rate, time, y, self.kinked, hasty=method is LSODA, may_loosen=len(tolerances) > 1)
             try:
-                options = {"rtol": tolerances[0], "atol": ABSOLUTE, "first_step": self.first_step, "jac": jacobian}
-                solver = method(rate, time, y, 1e11, **options)
-                _reuse_work_arrays(solver)
+                options = {"rtol": tolerances[0], "atol": ABSOLUTE, "first_step": self.first_step, "jac": rate.jacobian}
+                solver = method(rate, time, y.copy(), 1e11, **options)
                 while _stepped(solver):
                     if solver.t > 1.01 * time:  # it is getting somewhere
                         rate.escapes = 0
-                    time, y = solver.t, solver.y.copy()
+                    time, y = float(solver.t), solver.y.copy()
                     yield origin + time, _shifted(solver.dense_output(), origin)
                     if not np.abs(y).max() <= BOUND:
                         return
@@ -88,17 +96,7 @@ def _shifted(dense: Callable[[float], Floats], origin: float) -> Solution:
     return lambda time: dense(time - origin).tolist()
 
 
-def _reuse_work_arrays(solver: Any) -> None:
-    """SciPy 1.17 never frees an LSODA stepper's two work arrays, so each thread hands the same two to every stepper."""
-    with contextlib.suppress(AttributeError):  # another method, or a SciPy that is built differently
-        core = solver._lsoda_solver._integrator
-        if core.call_args[4] is core.rwork and core.call_args[5] is core.iwork:
-            rwork, iwork = vars(_WORK).setdefault(f"size {solver.n}", (core.rwork, core.iwork))
-            rwork[:], iwork[:] = core.rwork, core.iwork
-            core.call_args[4:6] = core.rwork, core.iwork = rwork, iwork
-
-
-def _stepped(solver: Any) -> bool:
+def _stepped(solver: "OdeSolver") -> bool:
     before = solver.t
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -23,8 +23,8 @@ class Rippling(Stuck):
 class Watched:
     """The rate, as one solver calls it. At an equilibrium LSODA can overlook stiffness, so it gets little patience."""
 
-    def __init__(self, rate: Rate, time: float, y: Floats, hasty: bool, may_loosen: bool) -> None:
-        self.rate, self.size, self.may_loosen = rate, len(y), may_loosen
+    def __init__(self, rate: Rate, time: float, y: Floats, kinked: bool, hasty: bool, may_loosen: bool) -> None:
+        self.rate, self.size, self.kinked, self.may_loosen = rate, len(y), kinked, may_loosen
         # So many calls must take the solver at least so many seconds further, unless the state is on the move.
         self.budget, self.least = (500 * self.size, 0.1) if hasty else (5000 * self.size, 1e-9)
         self.calls = self.escapes = self.slow = 0
@@ -36,7 +36,7 @@ class Watched:
             self._check_pace(time, y)
         try:
             rates = self.rate(y.tolist())
-            speed = sum(map(abs, rates))
+            speed = math.hypot(*rates)
         except (OverflowError, FloatingPointError):
             speed = math.inf
         if speed <= BOUND or (speed < WALL and np.abs(y).max() <= BOUND):
@@ -55,12 +55,12 @@ class Watched:
         if progress < self.least and (moved < 1e-3 * (1 + size) or self.slow > 50):
             raise Stuck
 
-    def jacobian(self, time: float, y: Floats, kinked: bool) -> Floats:
+    def jacobian(self, time: float, y: Floats) -> Floats:
         """The solvers' own differences are too wide to see a rounded kink. At the edge of the rate's domain they take
         the wall for stiffness, and the state then stands still without an error."""
         here, columns = self(time, y), []
         for position, value in enumerate(y.tolist()):
-            nudge = 1e-9 + 1e-13 * abs(value) if kinked else 1e-8 * max(abs(value), 1e-4)
+            nudge = 1e-9 + 1e-13 * abs(value) if self.kinked else 1e-8 * max(abs(value), 1e-4)
             for change in (nudge, -nudge):
                 nudged = y.copy()
                 nudged[position] += change

@@ -12,8 +12,8 @@ from agent.numerics.ode import ABSOLUTE, RELATIVE, Ode
 from agent.numerics.values import Piece, Rate, Solution, Vector, within_bounds
 
 FIRST_STEP, LONGEST_FIRST_STEP = 0.01, 1.0
-TRIES = 24
-"""Explicit steps, rejected ones included, that cost about as much as a restart of the fallback."""
+TRIES_BEFORE_LSODA, TRIES_BEFORE_RADAU = 24, 100
+"""Explicit steps, rejected ones included, that cost about as much as a restart of that fallback."""
 RECOVERY = 1.5
 """What the explicit step is taken to grow by at each restart that the fallback serves, so that it is tried again."""
 
@@ -21,10 +21,10 @@ RECOVERY = 1.5
 class _Steps:
     """The explicit steps after one restart. `stride` is the size of the next."""
 
-    def __init__(self, rate: Rate, y: Vector, stride: float, expected: float) -> None:
+    def __init__(self, rate: Rate, y: Vector, stride: float, tries: int, expected: float) -> None:
         self.method, self.rate = dop853(len(y)), rate
         self.time, self.y, self.stride = 0.0, y, min(stride, LONGEST_FIRST_STEP)
-        self.tries = TRIES if stride * TRIES >= expected else 0
+        self.tries = tries if stride * tries >= expected else 0
 
     def take(self, until: float) -> bool:
         """One step towards `until`, unless the tries run out or the solution has diverged."""
@@ -59,7 +59,7 @@ class Stepper:
         """The solution at the ascending `times`, of which the last is the next restart; NaN where there is none."""
         found: list[Vector] = []
         until = times[-1]
-        steps = _Steps(rate, start, self.stride, until)
+        steps = _Steps(rate, start, self.stride, TRIES_BEFORE_LSODA, until)
         while steps.take(until):
             if times[len(found)] < steps.time:
                 solution = steps.within()
@@ -74,9 +74,16 @@ class Stepper:
 
     def pieces(self, rate: Rate, start: Vector, expected: float) -> Iterator[Piece]:
         """The solution for as long as it exists. The next restart is `expected` after about so many seconds."""
-        steps = _Steps(rate, start, self.stride, expected)
-        while steps.take(math.inf):
-            yield steps.time, steps.within(), steps.stride
-        if within_bounds(steps.y):
-            for end, solution in Ode(rate, steps.y, self.kinked).steps(steps.time):
-                yield end, solution, steps.stride * RECOVERY
+        steps, before = _Steps(rate, start, self.stride, TRIES_BEFORE_RADAU, expected), 0.0
+        while True:
+            while steps.take(math.inf):
+                yield steps.time, steps.within(), steps.stride
+            if not within_bounds(steps.y):
+                return
+            fallback = Ode(rate, steps.y, self.kinked)
+            # Steps that get on, and are not held back by stability, just follow a lively solution.
+            if steps.time - before < 0.1 or steps.stride * fallback.stiffness() > 1.5:
+                break
+            steps.tries, before = TRIES_BEFORE_RADAU, steps.time
+        for end, solution in fallback.steps(steps.time, implicit=True):
+            yield end, solution, steps.stride * RECOVERY

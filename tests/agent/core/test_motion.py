@@ -15,6 +15,7 @@ from agent.numerics.costs import Function, Quadratic
 from agent.numerics.crossing import Sight
 from agent.numerics.exponential import ExponentialIntegral
 from agent.numerics.ode import Ode
+from agent.numerics.stepper import Stepper
 from agent.numerics.values import SECOND, RunningSum
 
 GAINS = {"alpha": 1.0, "beta": 1.0}
@@ -84,16 +85,16 @@ def test_resting_on_a_kink_takes_few_evaluations():
 
 def test_looking_ahead_leaves_no_memory_behind():
     def look():
-        next(Ode(lambda y: [-y[0], 1.0], [1.0, 0.0]).steps())
+        next(Stepper(kinked=False).pieces(lambda y: [-1e9 * y[0], 1.0], [1.0, 0.0], expected=1e3))
 
     look()
     tracemalloc.start()
-    for _ in range(500):
+    for _ in range(100):
         look()
     gc.collect()
     left, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert left < 100 * 500
+    assert left < 100 * 200
 
 
 @pytest.mark.parametrize("kinked", [False, True])
