@@ -1,7 +1,7 @@
 """Numbers as the text of a CSV file. Formatting them is most of what recording a state costs."""
 
-import msgspec
 import numpy as np
+import orjson
 
 from agent.numerics.values import SECOND, Floats, Ints
 
@@ -9,17 +9,24 @@ from agent.numerics.values import SECOND, Floats, Ints
 def float_rows(table: Floats) -> list[bytes]:
     """Each row with commas between its numbers, and each number as `repr` writes it.
 
-    msgspec finds the same digits ten times sooner, but writes 1e-6, 0.00001, 1e16 and null
-    for 1e-06, 1e-05, 1e+16 and nan. The first kind is common near an optimum, so it is mended in the text.
+    orjson finds the same digits twenty times sooner, but writes 1e-6, 0.00001 and null for 1e-06, 1e-05 and nan, and
+    its large exponents vary. The first kind is common near an optimum, so it is mended; the others are left to `repr`.
     """
-    rows, sizes = table.tolist(), np.abs(table)
-    for row, column in np.argwhere(~(sizes < 1e16) | ((sizes >= 1e-5) & (sizes < 1e-4))).tolist():
-        rows[row][column] = msgspec.Raw(repr(rows[row][column]))
-    text = np.frombuffer(msgspec.json.encode(rows), np.uint8)
-    exponents = np.flatnonzero(text == ord("e")) + 2  # their first digits
-    following = text[exponents + 1]
-    single = exponents[(following == ord(",")) | (following == ord("]"))]
-    return (np.insert(text, single, ord("0")) if single.size else text)[2:-2].tobytes().split(b"],[")
+    sizes = np.abs(table)
+    odd = ~(sizes < 1e16) | ((sizes >= 1e-5) & (sizes < 1e-4))
+    text = _json(np.where(odd, np.nan, table))
+    if ((sizes >= 1e-9) & (sizes < 1e-5)).any():
+        letters = np.frombuffer(text, np.uint8)
+        digits = np.flatnonzero(letters == ord("e")) + 2  # the first of each exponent
+        following = letters[digits + 1]
+        text = np.insert(letters, digits[(following == ord(",")) | (following == ord("]"))], ord("0")).tobytes()
+    if odd.any():
+        text = text.replace(b"null", b"%r") % tuple(table[odd].tolist())
+    return [row[:-2] for row in text.split(b"[")[2:]]  # each row is followed by "]," or "]]"
+
+
+def _json(array: Floats | Ints) -> bytes:
+    return orjson.dumps(np.ascontiguousarray(array), option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def seconds(times: Ints) -> list[bytes]:
@@ -32,4 +39,4 @@ def seconds(times: Ints) -> list[bytes]:
 
 
 def integers(values: Ints) -> list[bytes]:
-    return msgspec.json.encode(values.tolist())[1:-1].split(b",")
+    return _json(values)[1:-1].split(b",")

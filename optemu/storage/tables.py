@@ -79,5 +79,5 @@ class Tables:
 
 
 def _write(file: BinaryIO, *columns: Sequence[bytes]) -> None:
-    file.write(b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n")
+    file.write(b"\n".join([*map(b",".join, zip(*columns, strict=True)), b""]))
     file.flush()
