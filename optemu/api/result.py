@@ -72,7 +72,7 @@ class Result:
         return {name: column[:whole] for name, column in table.items()}
 
     def table(self, name: str) -> Table:
-        """The columns of "trajectory", "history", "messages" or "links"."""
+        """The columns of "trajectory", "history", "messages", "links" or another table in the folder."""
         stored = sorted(path.stem for path in self.folder.glob("*.csv"))
         if name not in stored:
             raise InputError(f'this run has the tables {", ".join(stored)}, and no "{name}"')

@@ -111,10 +111,10 @@ def stdout_reserved() -> contextlib.AbstractContextManager[TextIO]:
 
 
 def print_json(value: object) -> None:
-    from optemu.storage.folder import json_text
+    from optemu.storage.folder import jsonable
 
     # Through json, for its escapes: standard output need not be UTF-8.
-    print(json.dumps(json.loads(json_text(value))))
+    print(json.dumps(jsonable(value)))
 
 
 def console(stderr: bool = False) -> Console:

@@ -1,7 +1,6 @@
 """A result folder: its name, its JSON files, and how a user's text is kept in its CSV files."""
 
 import json
-import math
 import os
 import re
 import time
@@ -9,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
-import numpy as np
 
 from optemu.errors import InputError
 
@@ -33,22 +31,14 @@ def cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[",;\n\r]', text) else text
 
 
-def jsonable(value: Any) -> Any:
-    """Plain values that are strictly valid JSON: a number that is not finite becomes null."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    elif isinstance(value, msgspec.Struct):
-        value = msgspec.structs.asdict(value)
-    if isinstance(value, dict):
-        return {key: jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def json_text(value: object) -> bytes:
     """Of plain values, records and arrays. A number that is not finite becomes null."""
     return msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
+
+
+def jsonable(value: object) -> Any:
+    """As plain lists and dictionaries, the way that its file would be read."""
+    return json.loads(json_text(value))
 
 
 def write_json(path: Path, value: object) -> None:

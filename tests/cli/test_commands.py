@@ -1,11 +1,13 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 
 import pytest
 
+import optemu
 from optemu.bundled import bundled_scenarios
 
 
@@ -99,3 +101,18 @@ def test_help_loads_no_numerical_library(tmp_path):
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_failure(command):
     assert "no Dask scheduler answers" in command("run", "surplus", "--scheduler", "nonsense://x", status=1).stderr
+
+
+def test_a_live_run_shows_what_it_measured_on_the_terminal_and_the_page(command, tmp_path):
+    keys = ["--set=run.duration=10", "--set=run.speed=50", "--set=run.log=false"]
+    printed = command("run", "surplus", "--engine=live", *keys, "--out=out", "--report").stdout
+    live, page = (
+        optemu.load_result(tmp_path / "out").summary["live"],
+        (tmp_path / "out" / "report.html").read_text("utf-8"),
+    )
+    worst = 1000 * max(node["worst"] for node in live["lateness"])
+    for text in (printed, page):
+        shown = re.search(r"median ([\d,.]+) ms.*worst ([\d,.]+) ms at node", text, re.DOTALL).groups()
+        expected = [1000 * live["delays"]["median"], worst]
+        assert [float(number.replace(",", "")) for number in shown] == pytest.approx(expected, rel=0.01, abs=0.01)
+    assert "optemu run out --engine inline" in printed

@@ -38,6 +38,9 @@ RUNS = {
     "diverged": lambda: five_nodes().set({"algorithm.beta": 1e4}),
     "zeno": lambda: five_nodes().set(EVENT | {"communication.c": 1e-9, "run.max_rate": 1}),
     "resources": lambda: optemu.load("two-resources").set({"run.duration": 30}),
+    "changes": lambda: optemu.load("dispatch").set(
+        {"run.duration": 60, "run.log": False, "change": [{"at": 4 * k, "total": 6000 + k} for k in range(1, 14)]}
+    ),
     "vector": lambda: optemu.Scenario(
         problem={"random": 3, "dimension": 6},
         algorithm={"name": "pi-consensus"},

@@ -37,6 +37,7 @@ def copied(stored, tmp_path):
         ("zeno", ["events came too fast"]),
         ("unlogged", ["kept no message log", "figure-links"]),
         ("resources", [">resource<", ">marginal cost<", "figure-prices", "figure-dispatch"]),
+        ("changes", ["figure-supply", "MWh not served", "The 12 worst of 14 phases", "recovered after 0 of 13"]),
         ("vector", ["the first 4 of 6"]),
         ("alone", ["1 node<", "error of exactly 0"]),
         ("long", ["figure-transient", "curves are thinned", "too many to draw one by one", "the last bin is shorter"]),
