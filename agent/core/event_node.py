@@ -88,7 +88,7 @@ class EventNode(FlowNode):
             self._move(time)
             self.diverged = min(self.diverged, time)
             return time, Need.STOP
-        wake = self.time + span, Need.FIRE if sight is Sight.CROSSING else Need.SETTLE
+        wake = min(self.time + span, NEVER), Need.FIRE if sight is Sight.CROSSING else Need.SETTLE
         duty = self.upcoming.due
         if self.heartbeat:
             duty = min([duty, *[self.beats[receiver] for receiver, _ in self.outs]])

@@ -1,8 +1,10 @@
 """Running integrals on a flow's links, which let the next message make up for any that were lost or late."""
 
+import math
 from collections.abc import Callable, Mapping
 
-from agent.numerics.values import RunningSum, State
+from agent.laws.base import Flow
+from agent.numerics.values import RunningSum, State, flatten, plain
 from topology.graph import Neighbours
 
 
@@ -56,3 +58,17 @@ class FlowRepair:
         missed = tuple([(now - used.value) - used.error for now, used in zip(true, link.parts, strict=True)])
         link.parts = [RunningSum(now) for now in true]
         return values, missed
+
+
+def longest_safe_delay(law: Flow, degree: float) -> float:
+    """The delay τ, in seconds, beyond which the repair may make a stable flow unstable: k d τ² = ½.
+
+    The repair takes a neighbour's value to have held while it travelled. That feeds k d τ times the delayed value into
+    the state, where k is the gain of `repaired`, and no term in the node's own value balances it. The linearised
+    built-in laws, on undirected graphs, become unstable at k d τ² from 0.7 on.
+    """
+    start = plain(law.start())
+    missed = tuple([value - value + 1.0 for value in plain(law.output(plain(start)))])
+    moved = zip(flatten(law.repaired(plain(start), missed)), flatten(start), strict=True)
+    gain = max(abs(after - before) for after, before in moved) * degree
+    return math.sqrt(0.5 / gain) if gain > 0 else math.inf

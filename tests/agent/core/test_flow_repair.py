@@ -1,4 +1,12 @@
-from agent.core.flow_repair import FlowRepair
+import math
+
+import pytest
+
+import optemu
+from agent.core.flow_repair import FlowRepair, longest_safe_delay
+from agent.laws.base import Local
+from agent.laws.pi_consensus import PiConsensus
+from agent.numerics.costs import Quadratic
 
 
 def test_a_flow_learns_the_integral_of_what_it_missed():
@@ -8,3 +16,24 @@ def test_a_flow_learns_the_integral_of_what_it_missed():
     values, sums = sender.stamp(1, (6.0,))
     receiver.integrate(2.0, ((0, 0.5),), (), lambda _: (7.0,), {0: (1.0,)})  # and the 6 took two seconds to arrive
     assert receiver.take(0, values + sums) == ((6.0,), (0.5 * (3 * (4 - 1) + 2 * (6 - 1)),))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_repair_converges_at_the_longest_safe_delay_and_destabilises_well_beyond_it():
+    gains = {"alpha": 2.0, "beta": 0.5}
+    safe = longest_safe_delay(PiConsensus(Local(Quadratic(1.0, 0.0, 0.0, 1), 0.0), gains), degree=2)
+    assert safe == pytest.approx(math.sqrt(0.5 / (2 * 0.5 * 2)))
+    ring = optemu.Scenario(
+        algorithm={"name": "pi-consensus", "step": 0.1, **gains},
+        communication={"period": 0.1},
+        topology={"generate": "ring"},
+        run={"duration": 80, "record": 80},
+        node=[{"cost": f"(x - {k})^2/2"} for k in range(4)],
+    )
+
+    def error(delay, repair):
+        result = optemu.run(ring, engine="inline", set={"network.delay": delay, "network.repair": repair})
+        return result.summary["error"]
+
+    assert error(safe, True) < 1e-6
+    assert error(3 * safe, False) < 2 < 1e3 < error(3 * safe, True)
