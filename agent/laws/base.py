@@ -13,7 +13,7 @@ import numpy as np
 
 from agent.declarations import Declared, Gains, Need
 from agent.numerics.costs import Cost
-from agent.numerics.values import State, Value
+from agent.numerics.values import State, Value, plain
 from agent.triggers.base import Trigger
 from agent.triggers.fading import Fading
 
@@ -121,7 +121,8 @@ class Flow(Law):
         """The time derivative, given g_i = Σ_j a_ij (ŷ_i − ŷ_j) for each output."""
 
     def euler(self, state: State, disagreement: State, step: float) -> State:
-        return tuple([value + step * rate for value, rate in zip(state, self.rate(state, disagreement), strict=True)])
+        rates = self.rate(plain(state), disagreement)  # a copy, which `rate` may change in place
+        return tuple([value + step * rate for value, rate in zip(state, rates, strict=True)])
 
     @classmethod
     def repairable(cls) -> bool:
