@@ -26,7 +26,7 @@ from optemu.studies.pool import require_count
 if TYPE_CHECKING:
     import pandas
 
-BUDGET = 150
+BUDGET = 120
 
 
 class Comparison(Study):

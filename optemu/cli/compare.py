@@ -25,7 +25,7 @@ _FOR_A_PAPER = " (ranking.csv, ranking.tex; messages, bytes and time as .pdf and
 @conventions.takes_scenario
 @click.option("--methods", metavar="A,B+T,...", multiple=True, help="Rank these laws, each alone or plus a trigger.")
 @click.option("--tune/--no-tune", default=None, help="Search the keys (default: a method's, but not a trigger's).")
-@click.option("--budget", metavar="N", type=int, help="The most settings that each search tries (150).")
+@click.option("--budget", metavar="N", type=int, help="The most settings that each search tries (120).")
 @click.option("--period", "periods", metavar="SECONDS", type=float, multiple=True, help="Show this period too.")
 @click.option("--seeds", metavar="N", type=int, help="Seeds for each row (5 if the runs are random, else 1).")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from optemu.cli import conventions, terminal
+from optemu.cli.progress import progress_bar
 from optemu.experiments.catalogue import STUDIES
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def command(name: str | None, quick: bool, jobs: int | None, out: str | None, as
     from optemu.experiments.running import run_study
     from optemu.storage.folder import jsonable
 
-    with conventions.progress_bar(name) as progress:
+    with progress_bar(name) as progress:
         record, folder = run_study(name, out, quick, jobs, progress)
     if as_json:
         conventions.print_json(jsonable(record))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from optemu.cli import conventions, terminal
 from optemu.cli.conventions import printable
+from optemu.cli.progress import progress_bar
 
 if TYPE_CHECKING:
     from optemu.api.study import Study
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 def listening(label: str) -> Iterator[Listener]:
     from optemu.studies.listener import Listener
 
-    with conventions.progress_bar(label) as progress:
+    with progress_bar(label) as progress:
         yield Listener(progress, conventions.warn, functools.partial(conventions.say, "note"))
 
 

@@ -38,11 +38,13 @@ class Experiment:
 
     def run(self, scenarios: Mapping[_T, Scenario], near: float = 0.0, states: bool = True) -> dict[_T, Trace]:
         """A trace for each scenario, under the same key."""
-        traces = self.pool.gather(partial(follow, near=near, states=states), scenarios.values(), self.progress)
-        for key, trace in zip(scenarios, traces, strict=True):
+        results = self.pool.gather(partial(follow, near=near, states=states), scenarios.values(), self.progress)
+        traces = {}
+        for key, trace in zip(scenarios, results, strict=True):
             if isinstance(trace, Failed):
                 raise RunError(f"the run for {key} failed: {trace.reason}")
-        return dict(zip(scenarios, traces, strict=True))
+            traces[key] = trace
+        return traces
 
     def panels(self, rows: int, columns: int, height: float = 2.9, **sharing: Any) -> Any:
         self.figure.set_size_inches(PAGE, height)

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from optemu import __version__
 from optemu.errors import InputError
 from optemu.experiments.catalogue import STUDIES
 from optemu.experiments.experiment import Experiment, Row, StudyResult
@@ -16,6 +15,7 @@ from optemu.runs.execution import Progress
 from optemu.scenario.validation import keyword, nearest, shown
 from optemu.storage.folder import FORMAT, claim, fresh_name, jsonable, write_json
 from optemu.studies.pool import Pool
+from optemu.version import VERSION
 
 QUICK = "quick version: fewer and shorter runs, for a first look only"
 
@@ -24,7 +24,7 @@ class StudyRecord(Struct, frozen=True, kw_only=True):
     """study.json."""
 
     format: int = FORMAT
-    version: str = __version__
+    version: str = VERSION
     study: str
     title: str
     quick: bool

@@ -7,10 +7,10 @@ from pathlib import Path
 from msgspec import Struct
 from msgspec.structs import replace
 
-from optemu import __version__
 from optemu.errors import InputError
 from optemu.storage.folder import FORMAT, read_record
 from optemu.storage.summary import Gaps, Heading, Number
+from optemu.version import VERSION
 
 Count = int | float
 Interval = tuple[float, float]
@@ -139,7 +139,7 @@ class Ranking(Struct, frozen=True, kw_only=True):
     """methods.json. Until the comparison is complete, it has no methods."""
 
     format: int = FORMAT
-    version: str = __version__
+    version: str = VERSION
     title: str
     scenario: str
     fingerprint: str

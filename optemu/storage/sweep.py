@@ -14,11 +14,11 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from optemu import __version__
 from optemu.errors import InputError
 from optemu.storage.comparison import ScoredPhase
 from optemu.storage.folder import FORMAT, cell, read_json, unguarded, write_json
 from optemu.storage.summary import Number
+from optemu.version import VERSION
 
 Value = bool | int | float | str | list[Any] | dict[str, Any] | None
 """Of a varied key, as JSON holds it."""
@@ -87,7 +87,7 @@ class SweepRecord(Struct, frozen=True, kw_only=True):
     """sweep.json."""
 
     format: int = FORMAT
-    version: str = __version__
+    version: str = VERSION
     title: str
     scenario: str
     fingerprint: str

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from coordinator.shipping import is_installed
-from optemu import __version__
 from optemu.scenario.source import Scenario
+from optemu.version import VERSION
 
-_FILE_KEYS = ("case", "table", "file", "trace", "data", "profile")
+_FILE_KEYS = ("case", "table", "file", "trace", "data", "profile", "arrivals")
 
 
 def named_files(value: object, key: str = "") -> Iterator[str]:
@@ -86,4 +86,4 @@ def fingerprint(base: Scenario, varied: Mapping[str, Sequence[Scenario]], *optio
         return _essence([scenario._tables, scenario._plugins, [_content(base._base, name) for name in typed]])
 
     values = [(key, [of(holder, key) for holder in holders]) for key, holders in varied.items()]
-    return hashlib.sha256(repr([__version__, of(base), values, *options]).encode()).hexdigest()
+    return hashlib.sha256(repr([VERSION, of(base), values, *options]).encode()).hexdigest()

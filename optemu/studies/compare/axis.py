@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from agent.declarations import Declared
 from agent.numerics.values import SECOND
+from agent.triggers.base import Trigger
 from optemu.scenario.model import Model
 from topology.schedule import NEVER
 
@@ -35,6 +36,7 @@ class Axis:
     start: float
     unit: float = 0  # of which each value is a multiple; 0 for three digits
     dips: tuple[float, ...] = ()  # where the cost may dip, if it is jagged
+    of_trigger: bool = False
 
     def position(self, value: float) -> float:
         return math.log(value) if self.low > 0 else _LINEAR_SPAN * value / (self.high - self.low)
@@ -48,16 +50,17 @@ class Axis:
         return self.position(self.high) - self.position(self.low)
 
 
-def declared_axes(table: str, kind: type[Declared], given: Mapping[str, float | None]) -> list[Axis]:
+def declared_axes(kind: type[Declared], given: Mapping[str, float | None]) -> list[Axis]:
     """A range is widened to take in the value given. A key whose default and ends are whole numbers stays whole."""
-    axes = []
+    axes, of_trigger = [], issubclass(kind, Trigger)
     for key, (low, high) in kind.ranges.items():
         if key in given:
             whole = kind.allowed.get(key) == "count" or all(type(n) is int for n in (low, high, kind.defaults[key]))
             start = given[key]
             if start is None or start <= 0 < low:
                 start = rounded(math.sqrt(low * high) if low > 0 else (low + high) / 2, whole)
-            axes.append(Axis(f"{table}.{key}", min(low, start), max(high, start), start, whole))
+            name = f"{'communication' if of_trigger else 'algorithm'}.{key}"
+            axes.append(Axis(name, min(low, start), max(high, start), start, whole, of_trigger=of_trigger))
     return axes
 
 

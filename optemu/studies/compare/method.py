@@ -56,12 +56,12 @@ class Method:
 
     @property
     def law_axes(self) -> list[Axis]:
-        return declared_axes("algorithm", self.model.law, self.model.gains)
+        return declared_axes(self.model.law, self.model.gains)
 
     @property
     def trigger_axes(self) -> list[Axis]:
         trigger = self.model.trigger
-        return declared_axes("communication", trigger, self.model.gains_of(trigger)) if trigger else []
+        return declared_axes(trigger, self.model.gains_of(trigger)) if trigger else []
 
     def uses(self, key: str) -> bool:
         return self.scenario.get(key) is not None and key not in self.model.unused

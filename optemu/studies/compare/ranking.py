@@ -28,6 +28,7 @@ from optemu.studies.pool import Pool
 from optemu.studies.resuming import entered, resumable_name
 from optemu.studies.seeds import runs_at_random, seed_count
 from optemu.studies.trial import scored_phase
+from optemu.theory.assessment import unmet_needs
 from optemu.theory.resolve import resolve
 
 _TUNING_SEEDS = 3
@@ -67,12 +68,17 @@ class RankingComparison:
         """Those that can run."""
         methods = []
         for name, changes in self.changes.items():
+            if name in self.refused:
+                continue
             try:
-                methods.append(Method(name, self.scenario, offsets, changes))
+                method = Method(name, self.scenario, offsets, changes)
+                if unmet := unmet_needs(method.model):
+                    raise InputError(*unmet)
+                methods.append(method)
             except InputError as error:
-                reasons = (problem.removeprefix(f"{self.written.label}: ") for problem in error.problems)
+                reasons = (problem.removeprefix(f"{self.written.label}: ").rstrip(".") for problem in error.problems)
                 self.refused[name] = "; ".join(reasons) + "."
-        return [method for method in methods if method.name not in self.refused]
+        return methods
 
     def run(self, folder: Path, scheduler: str | None, jobs: int | None, listener: Listener) -> None:
         path = folder / "methods.json"

@@ -29,7 +29,8 @@ class Request:
 
     @property
     def name(self) -> str:
-        return json.dumps([self.method.name, list(self.method.offsets), self.keys, repr(self.budget), self.final])
+        options = [repr(self.budget), self.final, bool(self.folder)]
+        return json.dumps([self.method.name, list(self.method.offsets), self.keys, *options])
 
     def candidates(self) -> list[Candidate]:
         """Raises InputError for a value that the scenario refuses."""

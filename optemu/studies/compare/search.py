@@ -8,7 +8,7 @@ do not depend on the number of workers, and so neither does its answer.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import mean
 
@@ -21,7 +21,8 @@ Setting = tuple[float, ...]
 """A value for each axis."""
 _OCTAVE = math.log(2)
 _WAVE = 4  # settings that run at once
-_PLOTTED, _CLOSE = 3.0, 1.15  # a run is given up at this many times the best cost: in a scan of one key, and later
+# A run is given up at this many times the least cost: in the scan of a single key, of several, and afterwards.
+_PLOTTED, _SCANNED, _CLOSE = 3.0, 2.3, 1.15
 NEAR, CLIFF = math.log(1.1), 1.5  # a cliff: this near to the best setting, this many times its cost
 _SMOOTH, _JAGGED = 1.5, 5.0  # the steepest that log(cost) is taken to fall along an axis
 
@@ -75,11 +76,14 @@ class Search:
         return {axis.key: value for axis, value in zip(self.axes, setting, strict=True)}
 
     def waves(self) -> Iterator[Wave]:
-        yield from self._try([tuple(axis.start for axis in self.axes)], _CLOSE)
-        alone = len(self.axes) == 1
-        for position in range(len(self.axes)):
-            yield from self._scan(position, self.ranked()[0], _PLOTTED if alone else 2 * _CLOSE)
-        yield from self._halve() if alone else self._explore()
+        start = tuple(axis.start for axis in self.axes)
+        valleys = [(yield from self._descend(start, range(len(self.axes))))]
+        # A threshold is a sum of terms, and the greatest hides the others. So start afresh, in the other order.
+        if len(again := [k for k, axis in enumerate(self.axes) if axis.of_trigger]) > 1:
+            pairs = zip(self.axes, self.ranked()[0], strict=True)
+            middle = tuple(axis.moved(axis.low, axis.span / 2) if axis.of_trigger else value for axis, value in pairs)
+            valleys.append((yield from self._descend(middle, again[::-1])))
+        yield from self._halve() if len(self.axes) == 1 else self._explore([*filter(None, valleys)])
         yield from self._confirm()
         if best := self.best:
             self._allowed, steps = self.most, itertools.product(enumerate(self.axes), (NEAR, -NEAR))
@@ -103,6 +107,14 @@ class Search:
         fresh = [setting for setting in dict.fromkeys(settings) if setting not in self.points]
         if fresh := fresh[: max(self._allowed - len(self.points), 0)]:
             yield Wave(fresh, min(factor * self.least, self.cap))
+
+    def _descend(self, start: Setting, positions: Iterable[int]) -> Generator[Wave, None, set[Setting]]:
+        """Scans one key after another, each from the best so far. Returns the settings that it tried."""
+        before, factor = set(self.points) - {start}, _PLOTTED if len(self.axes) == 1 else _SCANNED
+        yield from self._try([start], factor)
+        for position in positions if start in self.points else ():
+            yield from self._scan(position, next(setting for setting in self.ranked() if setting not in before), factor)
+        return set(self.points) - before
 
     def _scan(self, position: int, centre: Setting, factor: float) -> Iterator[Wave]:
         """Outwards both ways, each until it has stopped gaining on the best of this line."""
@@ -148,18 +160,19 @@ class Search:
                 return
             yield from self._try([middle for _, middle in sorted(hopes)[:_WAVE]], _CLOSE)
 
-    def _explore(self) -> Iterator[Wave]:
-        """Random steps from the best few settings, which shrink as the budget is used up."""
+    def _explore(self, valleys: list[set[Setting]]) -> Iterator[Wave]:
+        """Random steps from the best few settings, at first of each valley. They shrink as the budget is used up."""
         random, begun = np.random.default_rng(0), len(self.points)
         for _ in range(self._allowed - begun):
-            if len(self.points) >= self._allowed or self._excess(self.ranked()[0], self.least) == math.inf:
+            used, ranked, settings = (len(self.points) - begun) / (self._allowed - begun), self.ranked(), []
+            if used >= 1 or self._excess(ranked[0], self.least) == math.inf:
                 return
-            used = (len(self.points) - begun) / (self._allowed - begun)
-            leaders, settings = self.ranked()[:3], []
-            for _ in range(_WAVE):
+            for valley in itertools.islice(itertools.cycle(valleys), _WAVE):
+                leaders = [setting for setting in ranked if used > 0.4 or setting in valley][:3]
                 parent = leaders[min(random.geometric(0.6), len(leaders)) - 1]
-                steps = random.standard_normal(len(self.axes)) * 0.7 * 0.15**used
+                steps = random.standard_normal(len(self.axes)) * _OCTAVE * 0.15**used
                 settings.append(tuple(map(Axis.moved, self.axes, parent, steps.tolist())))
+                valley.add(settings[-1])
             yield from self._try(settings, _CLOSE)
 
 
