@@ -4,11 +4,10 @@ The coordinator has to watch every output for it. Those probes are counted as co
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from agent.numerics.values import SECOND
+from agent.numerics.values import SECOND, Floats
 from coordinator.engine import NodeEngine
 from coordinator.stage import Stage
 from topology.schedule import NEVER
@@ -46,7 +45,7 @@ class CentralTrigger:
             start = times[-1]
         return horizon
 
-    def _gaps(self, times: list[int]) -> Any:
+    def _gaps(self, times: list[int]) -> Floats:
         replies = self.engine.call("probe", dict.fromkeys(range(self.engine.size), (times,)))
         outputs = np.frombuffer(b"".join(replies.values())).reshape(self.engine.size, len(times) + 1, -1)
         centred = outputs - outputs.mean(axis=0)

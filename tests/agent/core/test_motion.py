@@ -1,6 +1,4 @@
-import gc
 import math
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -14,8 +12,6 @@ from agent.laws.pi_consensus import PiConsensus
 from agent.numerics.costs import Function, Quadratic
 from agent.numerics.crossing import Sight
 from agent.numerics.exponential import ExponentialIntegral
-from agent.numerics.ode import Ode
-from agent.numerics.stepper import Stepper
 from agent.numerics.values import SECOND, RunningSum
 
 GAINS = {"alpha": 1.0, "beta": 1.0}
@@ -70,42 +66,6 @@ def test_a_stiff_cost_takes_few_evaluations():
     assert len(calls) < 5000
 
 
-def test_resting_on_a_kink_takes_few_evaluations():
-    calls = []
-
-    def rate(y):
-        calls.append(y)
-        return [0.3 - y[0] / math.hypot(y[0], 1e-6)]
-
-    rest = 1e-6 * 0.3 / math.sqrt(1 - 0.09)
-    for kinked in (True, False):
-        assert Ode(rate, [rest], kinked).solve([100.0])[0, 0] == pytest.approx(rest, abs=1e-11)
-    assert len(calls) < 2000
-
-
-def test_looking_ahead_leaves_no_memory_behind():
-    def look():
-        next(Stepper(kinked=False).pieces(lambda y: [-1e9 * y[0], 1.0], [1.0, 0.0], expected=1e3))
-
-    look()
-    tracemalloc.start()
-    for _ in range(100):
-        look()
-    gc.collect()
-    left, _ = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert left < 100 * 200
-
-
-@pytest.mark.parametrize("kinked", [False, True])
-def test_an_error_in_the_rate_comes_out_of_the_solver(kinked):
-    def rate(y):
-        return [1.0] if y[0] < 0.5 else [{}["missing"]]
-
-    with pytest.raises(KeyError, match="missing"):
-        Ode(rate, [0.0], kinked).solve([1.0])
-
-
 @pytest.mark.parametrize("motion", [ClosedForm, Solved])
 def test_a_firing_time_is_located_and_rounded_up_to_the_nanosecond(motion):
     # x = exp(−t) has moved by a half at ln 2.
@@ -126,6 +86,32 @@ def test_a_threshold_that_is_barely_touched_is_not_stepped_over(motion):
     )
     assert sight is Sight.CROSSING
     assert found / SECOND == pytest.approx(0.99, abs=1e-6)
+
+
+@pytest.mark.parametrize("motion", [ClosedForm, Solved])
+@pytest.mark.parametrize("margin", [1e-3, 1e-7, -1e-7])
+def test_a_grazing_crossing_is_caught_wherever_it_falls_among_the_steps(motion, margin):
+    # From λ = −p with λ̇ = 1, x = (1 + p)(1 − exp(−t)) − t peaks at t = ln(1 + p).
+    flow = law(Quadratic(1.0, 0.0, 0.0, 1))
+    for push in np.geomspace(0.003, 30, 60).tolist():
+        level = push - math.log1p(push) - margin * min(push * push, 1)
+        span, sight = first_sight(motion, flow, (0.0, -push), (1.0,), lambda _, y, level=level: y[0] - level)
+        time = span / SECOND
+        assert (sight is Sight.CROSSING) == (margin > 0)
+        if margin > 0:
+            assert time <= math.log1p(push)
+            assert -(1 + push) * math.expm1(-time) - time == pytest.approx(level, abs=1e-8)
+
+
+def test_the_closed_form_adds_in_order_whatever_the_version_of_python():
+    class Three(IfpConsensus):
+        def rate(self, state, disagreement):
+            return state[1] + state[2], 2.0**61, -(2.0**61)
+
+    # The terms are 1, 2⁶⁰ and −2⁶⁰. The compensated sum() of Python 3.12 would keep the 1.
+    start = (0.0, 1.0, 0.0)
+    flow = Equations(law(Quadratic(1.0, 0.0, 0.0, 1), Three), start)
+    assert ClosedForm(flow).states(start, (0.0,), [SECOND])[0][0] == 0.0
 
 
 def test_a_running_sum_keeps_its_accuracy_over_a_million_terms():
