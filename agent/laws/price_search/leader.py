@@ -14,7 +14,7 @@ class Leader:
         self.trusted = False  # whether the last epoch found the price to lie in this one's bracket
 
     def order(self, notice: Notice, summation: TreeSum | PushSum) -> Order:
-        order = self._revised(notice, summation)
+        order = self._revised(notice, summation)._replace(seen=notice.alerts.changed)
         if order.epoch != notice.order.epoch:
             self.alerts = notice.alerts
         return order if order == notice.order else order._replace(serial=order.serial + 1)
@@ -30,7 +30,8 @@ class Leader:
         if estimate is None:
             return order
         finding = locate(order.bracket, estimate)
-        if finding and finding.outside and self.trusted and alerts == self.alerts and isinstance(summation, PushSum):
+        expected = self.trusted and alerts.changed == self.alerts.changed
+        if finding and finding.outside and expected and isinstance(summation, PushSum):
             # Nothing has changed, so the last epoch was judged too early.
             summation.patience *= 2
             self.trusted, finding = False, None

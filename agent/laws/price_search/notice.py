@@ -14,6 +14,7 @@ class Order(NamedTuple):
     serial: float = 0.0
     epoch: float = 0.0  # from 1; each has one bracket
     status: float = UNDECIDED  # of the decision
+    seen: float = 0.0  # the last change that the leader knows of
     bracket: Bracket = Bracket(0.0, 0.0)
     decision: Decision = Decision(0.0, 0.0, 0.0)
 
@@ -24,6 +25,7 @@ class Alerts(NamedTuple):
     no_tree: float = 0.0  # 1 once a link is known to be one-way, or the graph to switch
     broken: float = 0.0  # the last epoch in which a node lost touch with its parent
     changed: float = 0.0  # the last round in which a node's supply or demand changed
+    missing: float = 0.0  # the last round in which a node still waited for the shares on one of its links
 
 
 class Notice(NamedTuple):
@@ -32,14 +34,19 @@ class Notice(NamedTuple):
 
     def numbers(self) -> list[float]:
         order = self.order
-        return [order.serial, order.epoch, order.status, *order.bracket, *order.decision, *self.alerts]
+        return [order.serial, order.epoch, order.status, order.seen, *order.bracket, *order.decision, *self.alerts]
 
     def merged(self, numbers: list[float]) -> "Notice":
         """With what is newer in another node's notice."""
         order = self.order
         if numbers[0] > order.serial:
-            order = Order(numbers[0], numbers[1], numbers[2], Bracket(*numbers[3:5]), Decision(*numbers[5:_ALERTS]))
+            serial, epoch, status, seen, low, high, *decision = numbers[:_ALERTS]
+            order = Order(serial, epoch, status, seen, Bracket(low, high), Decision(*decision))
         return Notice(order, Alerts(*map(max, self.alerts, numbers[_ALERTS:])))
+
+    @property
+    def settled(self) -> bool:
+        return self.order.status == FINAL and self.order.seen == self.alerts.changed
 
     def alerted(self, **alerts: float) -> "Notice":
         return Notice(self.order, self.alerts._replace(**alerts))
@@ -47,6 +54,10 @@ class Notice(NamedTuple):
 
 HEAD = len(Notice().numbers())
 _ALERTS = HEAD - len(Alerts())
+
+
+def serial_of(message: Floats) -> float:
+    return float(message[0])
 
 
 def epoch_of(message: Floats) -> float:

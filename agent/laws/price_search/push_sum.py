@@ -4,19 +4,22 @@ A link carries the running sum of its shares (Hadjicostis, Vaidya and Domínguez
 lost, late or repeated does no harm. A node with nothing new sends heartbeats, each after twice as long.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from agent.laws.price_search.bracket import SCALE, WEIGHT, Estimate
-from agent.laws.price_search.notice import FINAL, HEAD, Notice, epoch_of
+from agent.laws.price_search.notice import HEAD, Notice, epoch_of, serial_of
 from agent.numerics.values import Floats
 
 _PATIENCE = 4
 _SAFETY = 2.0  # the noise in the leader's mean, as a multiple of how far it moved lately
 _LINGER = 6  # rounds for which a node goes on sending after its last news
-_LEAST_WEIGHT = 1e-3  # a node with less keeps it, since a smaller share would drown in the running sum's rounding
+_FULL_WEIGHT = 0.5
+"""A node with less gives less, in proportion. Otherwise delays and outages would empty the nodes: shares would then
+pass through without mixing, and drown in the rounding of the running sums."""
 _PRECISION = 1e-11
 
 
@@ -27,6 +30,7 @@ class PushSum:
         self.round = self.news = 0
         self.told: Notice | None = None
         self.sent: dict[int, int] = {}  # the round of each link's last message
+        self.serials: dict[int, float] = {}  # of the newest order that each sender has passed on
         self.open(0.0, np.empty(0))
 
     def open(self, epoch: float, row: Floats) -> None:
@@ -43,6 +47,7 @@ class PushSum:
         self.news = self.round
 
     def take(self, sender: int, message: Floats) -> None:
+        self.serials[sender] = max(serial_of(message), self.serials.get(sender, 0.0))
         if epoch_of(message) != self.epoch or len(message) == HEAD:
             return
         total, before = message[HEAD:], self.taken.get(sender)
@@ -50,19 +55,25 @@ class PushSum:
             self.mass = self.mass + (total if before is None else total - before)
             self.taken[sender], self.grown, self.greatest = total, True, max(self.greatest, total[WEIGHT])
 
+    def begin_round(self, notice: Notice, now: int) -> Notice:
+        """Raises an alert if a link has not brought the last order: it may hold shares, so nobody may fall silent."""
+        self.round = now
+        late = self.round - self.news >= _LINGER and min(self.serials.values(), default=math.inf) < notice.order.serial
+        return notice.alerted(missing=float(self.round)) if late else notice
+
     def messages(self, notice: Notice, receivers: Sequence[int]) -> dict[int, Floats]:
-        self.round += 1
-        if notice.order.status != FINAL or notice != self.told or self._has_moved():
+        if not notice.settled or notice != self.told or self._has_moved():
             self.told, self.news = notice, self.round
         self.grown = False
-        due = [receiver for receiver in receivers if self._is_due(self.sent.get(receiver, 0))]
+        due = [receiver for receiver in receivers if self._is_due(self.sent.get(receiver, -1))]
         if not due:
             return {}
         self.sent.update(dict.fromkeys(due, self.round))
-        if self.epoch and self.mass[WEIGHT] > _LEAST_WEIGHT:
-            self.mass = self.mass / (len(due) + 1)
+        if self.epoch:
+            share = self.mass * (min(self.mass[WEIGHT] / _FULL_WEIGHT, 1.0) / (len(due) + 1))
+            self.mass = self.mass - len(due) * share
             for receiver in due:
-                self.given[receiver] = self.given.get(receiver, 0.0) + self.mass
+                self.given[receiver] = self.given.get(receiver, 0.0) + share
         head = np.array(notice.numbers())
         return {receiver: np.concatenate((head, self.given.get(receiver, ()))) for receiver in due}
 

@@ -35,9 +35,8 @@ class Search:
             self.receivers, self.summation = receivers, TreeSum(self.leader is not None, receivers)
         elif receivers != self.receivers:
             self.notice = self.notice.alerted(no_tree=1.0)
-        if isinstance(self.summation, TreeSum) and self.summation.lost_parent():
-            self.notice = self.notice.alerted(broken=self.summation.epoch)
         self._follow_order()
+        self.notice = self.summation.begin_round(self.notice, self.rounds)
         self.rounds += 1
         return self.summation.messages(self.notice, receivers)
 

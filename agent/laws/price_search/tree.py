@@ -62,12 +62,12 @@ class TreeSum:
             link.heard, link.epoch, link.role = version, epoch_of(message), role
             link.subtotal = message[HEAD + 4 :] if len(message) > HEAD + 4 else None
 
-    def lost_parent(self) -> bool:
-        """True once for each time. The next wait is longer, in case the link is only slow."""
-        lost = self.parent is not None and self.parent.waited > self.timeout
-        if lost:
-            self.timeout *= 2
-        return lost
+    def begin_round(self, notice: Notice, now: int) -> Notice:
+        """Raises an alert if the parent no longer answers. The next wait is longer, in case the link is only slow."""
+        if self.parent is None or self.parent.waited <= self.timeout:
+            return notice
+        self.timeout *= 2
+        return notice.alerted(broken=self.epoch)
 
     def messages(self, notice: Notice, receivers: Sequence[int]) -> dict[int, Floats]:
         if notice is self.agreed:
