@@ -153,8 +153,11 @@ def _times(sheet: Sheet, numerals: Numerals) -> list[float]:
         except ValueError as error:
             sheet.fault(line, key, str(error))
             date, second = "", math.nan
-        dates.append(" ".join(re.findall(r"\d+|[a-z]{2,}", date or cells.get("date", "").lower().split(":")[0])))
+        dates.append(" ".join(re.findall(r"\d+|[a-z]{2,}", date or _CLOCK.sub("", cells.get("date", "").lower()))))
         seconds.append(second)
+    if counted and column.label not in _SECONDS and not column.unit and _are_serial_dates(seconds):
+        advice = f"save them as dates, or call the column {column.text} (s) if they are seconds"
+        sheet.fault(sheet.rows[0][0], key, f"{quote(first[key])} looks like a spreadsheet's date; {advice}")
     if sheet.faults or (counted and not any(dates) and min(seconds) < EPOCH):
         return seconds
     if any(dates):
@@ -164,6 +167,11 @@ def _times(sheet: Sheet, numerals: Numerals) -> list[float]:
     sheet.notes.append("The profile's times are counted from the earliest one.")
     earliest = min(seconds)
     return [round(second - earliest, 6) for second in seconds]
+
+
+def _are_serial_dates(numbers: list[float]) -> bool:
+    """Spreadsheets count days from 1900. These would be from about 1980 to 2060, and within a year or so."""
+    return 29_000 < min(numbers) < max(numbers) < min(min(numbers) + 400, 59_000)
 
 
 def _date_and_clock(cell: str) -> tuple[str, float]:

@@ -60,6 +60,7 @@ def test_kilowatts_are_converted_only_for_units_known_to_be_in_megawatts(read):
         ("time,total\n10:00,10\n39600,11", "line 3.*not a time like the others"),
         ("time,total\n2025-01-01 10:00,10\n11:00,11", "line 3.*no date like the others"),
         ("date,total\n01/02/2025,10\n01/03/2025,11", "the day or the month could come first"),
+        ("time,load\n45730.25,10\n45730.5,11", "looks like a spreadsheet's date"),
         ("time,load (%)\n0,80", "the unit '%' is not known"),
         ("time (weeks),load\n0,80", "the unit 'weeks' is not known"),
         ("time,price\n0,80", "column of the totals"),
