@@ -88,9 +88,8 @@ def _general(model: Model, survey: Survey) -> Promise:
         promise.add(survey.balance(source), needed=False)
     if model.law.limits:
         promise.add(premises.feasibility(model, source))
-    promise.add(
-        uncovered("law", f"optemu knows no bound for {model.law.name}; `optemu margin` finds one by experiment.")
-    )
+    advice = "; `optemu margin` finds its gains' limits by experiment" if model.law.defaults else ", which has no gains"
+    promise.add(uncovered("law", f"optemu knows no theorem for {model.law.name}{advice}."))
     return promise
 
 
@@ -123,6 +122,9 @@ def assess(model: Model) -> Assessment:
         promise = (theorems or _general)(model, survey)
         promise.conditions += convexity.given_curvature(model)
     promise.conditions += _trigger(model) if theorems else []
+    if theorems and model.changes.steps:
+        text = 'The theorems are for one problem. The other conditions, and any "auto" value, refer to the first phase.'
+        promise.add(uncovered("changes", text))
     promise.add(premises.perfect_network(model, theorems is not None))
     return Assessment(
         certified=all(condition.status == "holds" for condition in promise.conditions),
