@@ -11,7 +11,7 @@ from statistics import mode
 import numpy as np
 
 from optemu.errors import InputError
-from optemu.inputs.data_set import DataSet, check_size
+from optemu.inputs.data_set import MOST_FEATURES, DataSet, check_size
 from optemu.inputs.headings import Column, Vocabulary
 from optemu.inputs.numerals import Numerals, is_number
 from optemu.inputs.spreadsheet import (
@@ -29,12 +29,16 @@ from optemu.inputs.text import count_lines, listed, quote, refuse
 
 _HEADINGS = Vocabulary({"index": "id index rowid rownames sampleid unnamed0"}, unit="(?!)", example="")
 _SAMPLED_CELLS = 50_000
+_FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _NO_TARGET = MISSING - {"none", "-"}  # those two may be classes
 
 
 def read_data_table(path: Path, content: str, target: str | int | None, group: str | None) -> DataSet:
     """`target` and `group` name columns by their headings, or by their positions from 1."""
     sheet, first_line = _find_table(path, content)
+    rows = count_lines(content) - first_line + 1
+    if len(sheet.headings) > 2 * MOST_FEATURES:  # too wide to be worth a closer look
+        check_size(str(path), rows, len(sheet.headings) - 1)
 
     def body() -> Iterator[Row]:
         return sheet.tidy(split_rows(path, content, sheet.delimiter, first_line - 1))
@@ -45,7 +49,7 @@ def read_data_table(path: Path, content: str, target: str | int | None, group: s
     _choose_columns(sheet, target, group)
     features = _features(sheet)
     refuse(path, sheet.faults)
-    check_size(str(path), count_lines(content) - first_line + 1, len(features))
+    check_size(str(path), rows, len(features))
     cells = (cells[column.place] for _, cells in sheet.body for column in (*features, sheet.columns["target"]))
     reader = _Reader(sheet, features, Numerals(cells, sheet.delimiter))
     for line, row in body():
@@ -125,7 +129,8 @@ def _features(sheet: Sheet) -> list[Column]:
         if column.key == "index" or not (cells or sheet.words(column)):
             kinds["idle"].append(column)
         else:
-            kinds["numbers" if 2 * sum(map(is_number, cells)) >= len(cells) else "text"].append(column)
+            numbers = sum(is_number(cell) or cell.lower() in _FLAGS for cell in cells)
+            kinds["numbers" if 2 * numbers >= len(cells) else "text"].append(column)
     if idle := [column.text for column in kinds["idle"]]:
         sheet.notes.append(f"Columns that are empty or only number the rows are left out: {listed(idle)}.")
     if text := kinds["text"]:
@@ -175,8 +180,8 @@ class _Reader:
 
     def _number(self, line: int, column: Column, cell: str) -> float:
         try:
-            if cell.lower() in MISSING:
-                return math.nan
+            if cell.lower() in MISSING or cell.lower() in _FLAGS:
+                return _FLAGS.get(cell.lower(), math.nan)
             if math.isinf(number := self.numerals.read(cell)):
                 raise ValueError(f"{quote(cell)} is infinite; give a finite number")
         except ValueError as error:

@@ -48,6 +48,10 @@ def test_a_row_with_a_missing_value_is_left_out_with_its_line(save, row):
     assert data.features.tolist() == FEATURES and "1 of 4 rows" in data.warnings[0] and "line 2" in data.warnings[0]
 
 
+def test_true_and_false_are_one_and_zero(save):
+    assert read_data(save("wet,size,t\nTrue,5,1\nno,6,2\n"), None, None).features.tolist() == [[1, 5], [0, 6]]
+
+
 def test_a_column_of_text_is_left_out_with_its_line(save):
     data = read_data(save("colour,size,ripe\nred,1,yes\ngreen,2,no\n"), None, None)
     assert data.names == ("size",) and "'colour' (line 2 has 'red')" in data.warnings[0]
