@@ -138,7 +138,7 @@ class Sheet:
         texts = [column.text for column in self.headings]
         # The first column may go unnamed: it is the index that pandas and R write.
         unnamed = [place for place, text in enumerate(texts) if place and not text]
-        width, lone = max(place for place, text in enumerate(texts, 1) if text), len(texts) == 1
+        width, lone = max((at for at, text in enumerate(texts, 1) if text), default=0), len(texts) == 1
         comments, short, gaps, last = [], [], [], 0
         for line, cells in rows:
             if self.hopeless:
@@ -192,7 +192,7 @@ def find_sheet(path: Path, content: str, vocabulary: Vocabulary, fewest: int = 1
             columns = [vocabulary.heading(cell, place) for place, cell in enumerate(cells[:MOST_COLUMNS])]
             named = {column.text for column in columns if any(map(column.is_called, vocabulary.mentioned))}
             known = len({column.key for column in columns if column.text not in named} - {None}) + len(named)
-            # Any title splits at its spaces, so those headings must be mostly known, and they never outrank others.
+            # Every title splits at its spaces, so those headings must be mostly known, and they never outrank others.
             if known >= fewest and (
                 delimiter != " " or (2 * known > len(cells) and not re.search("[,;|]", "".join(cells)))
             ):

@@ -48,6 +48,12 @@ def test_a_row_with_a_missing_value_is_left_out_with_its_line(save, row):
     assert data.features.tolist() == FEATURES and "1 of 4 rows" in data.warnings[0] and "line 2" in data.warnings[0]
 
 
+def test_a_column_of_dates_does_not_hide_the_separator(save):
+    assert read_data(save("at,size,ripe\n2025-01-31 12:00,1,yes\n2025-01-31 13:00,2,no\n"), None, None).names == (
+        "size",
+    )
+
+
 def test_true_and_false_are_one_and_zero(save):
     assert read_data(save("wet,size,t\nTrue,5,1\nno,6,2\n"), None, None).features.tolist() == [[1, 5], [0, 6]]
 
