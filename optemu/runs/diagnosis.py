@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from agent.core.links import DUPLICATE
+from agent.laws.base import Rounds
 from agent.numerics.values import SECOND
 from coordinator.ledger import DELIVERED, DROPPED
 from coordinator.stage import Ending
@@ -169,12 +170,13 @@ def _unstable(recorder: Recorder) -> str:
         return " ".join(unmet)
     if wait := _enough_wait(recorder, longer_rounds=True):
         return f"Messages missed their rounds, which can be the cause. {wait}"
-    if recorder.ledger.by_fate[DROPPED] and getattr(model.law, "shares", ()) and not model.network.repair:
-        return "Lost messages took their shares with them. Set network.repair = true to make up for them."
+    hands_over = issubclass(model.law, Rounds) and model.law.shares and model.law.biased_by_faults
+    if hands_over and recorder.ledger.by_fate[DROPPED] and not model.network.repair:
+        return "Lost messages took their shares with them, which can be the cause. Set network.repair = true."
     tests = []
     if faults:
         tests.append(f"a run without faults shows whether the {faults} are the cause")
-    if model.timing.policy not in ("rounds", "continuous"):
+    elif model.timing.policy not in ("rounds", "continuous"):
         tests.append('communication.policy = "continuous" shows whether sending more often can help')
     tests.append("`optemu check` shows which conditions fail, and `optemu margin` finds the stable range of a gain")
     return f"To find the cause: {'; '.join(tests)}."

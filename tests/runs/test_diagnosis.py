@@ -197,3 +197,9 @@ def test_a_bias_is_found_beneath_the_swing_that_a_trigger_leaves():
 def test_nodes_that_have_stopped_are_not_sent_to_a_longer_run():
     summary = run("dgd", {"algorithm.power": 0, "run.duration": 3000}, "ideal")
     assert "a longer run will not help" in summary["diagnosis"] and not advised(summary)
+
+
+def test_a_lower_threshold_helps_where_the_trigger_is_named():
+    coarse = {"algorithm.step": 0.05, "communication.epsilon": 0.5}
+    assert "communication.epsilon" in run("pi-consensus", coarse)["diagnosis"]
+    assert run("pi-consensus", coarse | {"communication.epsilon": 0.005})["outcome"] == "converged"
