@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
+from agent.core.flow_repair import longest_safe_delay
 from agent.core.links import DUPLICATE
-from agent.laws.base import Rounds
+from agent.declarations import Gains
+from agent.laws.base import Flow, Rounds
 from agent.numerics.values import SECOND
 from coordinator.ledger import DELIVERED, DROPPED
 from coordinator.stage import Ending
@@ -122,7 +124,27 @@ def _biased(recorder: Recorder, ahead: Outlook) -> str | None:
         return f"{drifted} through {faults}. {wait}"
     if not model.law.repairable():
         return f"{drifted} through {faults}, and {model.law.name} has no repair for that."
+    if limit := _too_late_to_repair(recorder):
+        return f"{drifted} through {faults}. network.repair would make up for them, but {limit}"
     return f"{drifted} through {faults}. Set network.repair = true to make up for them."
+
+
+def _too_late_to_repair(recorder: Recorder) -> str | None:
+    """A flow's repair credits a late value with its whole delay, which acts as a further gain."""
+    model, delay, kind = recorder.model, recorder.mean_delay, recorder.model.law
+    if not delay or not issubclass(kind, Flow):
+        return None
+
+    def safe_with(gains: Gains) -> float:
+        return min(longest_safe_delay(kind(own.copy(), gains), own.max_degree) for own in model.units.locals)
+
+    gains = model.gains
+    if delay <= (safe := safe_with(gains)):
+        return None
+    limit = f"it can make the law unstable once delays pass {safe:.2g} s, and here their mean is {delay:.2g} s."
+    keys = [f"algorithm.{key}" for key, value in gains.items() if value and safe_with({**gains, key: value / 2}) > safe]
+    factor = _rounded((delay / safe) ** 2, math.ceil)
+    return f"{limit} Use it with {' or '.join(keys)} {factor:g} times lower." if keys else limit
 
 
 def _faults(recorder: Recorder) -> str:
@@ -170,6 +192,8 @@ def _unstable(recorder: Recorder) -> str:
         return " ".join(unmet)
     if wait := _enough_wait(recorder, longer_rounds=True):
         return f"Messages missed their rounds, which can be the cause. {wait}"
+    if model.network.repair and (limit := _too_late_to_repair(recorder)):
+        return f"The repair is a likely cause: {limit}"
     hands_over = issubclass(model.law, Rounds) and model.law.shares and model.law.biased_by_faults
     if hands_over and recorder.ledger.by_fate[DROPPED] and not model.network.repair:
         return "Lost messages took their shares with them, which can be the cause. Set network.repair = true."
@@ -226,7 +250,8 @@ def _course(recorder: Recorder, ahead: Outlook) -> str:
 
 
 def _quicker_law(model: Model, seconds: float) -> list[str]:
-    if not model.law.when_slow or seconds * SECOND < _MANY_ROUNDS * (model.timing.period or math.inf):
+    slow = seconds * SECOND >= _MANY_ROUNDS * (model.timing.period or math.inf)
+    if not (model.law.when_slow and slow) or model.trigger or model.top:  # the other law need not take those
         return []
     return [f'{model.law.name} is slow on these units. algorithm.name = "{model.law.when_slow}" is made for them.']
 

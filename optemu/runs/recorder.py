@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from agent.core.faults import LOST
 from agent.core.spec import Timing
 from agent.numerics.values import SECOND, Floats, Ints
 from coordinator.ledger import Ledger
@@ -68,6 +69,7 @@ class Recorder:
         )
         self.live = LiveRecorder(model, folder) if on_the_clock else None
         self.longest_delay = 0
+        self._delay_total, self._arrivals = 0.0, 0
         self.warnings: dict[str, None] = {}  # from the nodes, each once
         self.now = 0  # how far the run has come
         self.time = -1  # of the last scored state
@@ -95,6 +97,11 @@ class Recorder:
         return self.scorer.trend
 
     @property
+    def mean_delay(self) -> float:
+        """In seconds, of the messages that were not lost."""
+        return self._delay_total / max(self._arrivals, 1) / SECOND
+
+    @property
     def bytes_by_link(self) -> Ints:
         """Since time 0, at sender · nodes + receiver."""
         return self.ledger.by_link[:, -1] - self._setup_bytes
@@ -117,7 +124,9 @@ class Recorder:
         messages = batch.messages
         self._record(batch.times[:-1], batch.samples[:-1], messages)
         self.warnings |= dict.fromkeys(batch.warnings)
-        self.longest_delay = int((messages[:, ARRIVAL] - messages[:, TIME]).max(initial=self.longest_delay))
+        delays = (messages[:, ARRIVAL] - messages[:, TIME])[messages[:, ARRIVAL] != LOST]
+        self.longest_delay = int(delays.max(initial=self.longest_delay))
+        self._delay_total, self._arrivals = self._delay_total + delays.sum(dtype=float), self._arrivals + len(delays)
         self.now, self._tail = batch.until, batch.samples[-1:]
         self.ledger.add(messages, self.now)
         if self.live:

@@ -203,3 +203,13 @@ def test_a_lower_threshold_helps_where_the_trigger_is_named():
     coarse = {"algorithm.step": 0.05, "communication.epsilon": 0.5}
     assert "communication.epsilon" in run("pi-consensus", coarse)["diagnosis"]
     assert run("pi-consensus", coarse | {"communication.epsilon": 0.005})["outcome"] == "converged"
+
+
+@pytest.mark.parametrize("repair", [False, True])
+def test_under_long_delays_the_repair_is_advised_only_with_lower_gains(repair):
+    late = {"communication.policy": "periodic", "communication.period": 0.1, "algorithm.step": 0.1, "network.delay": 1}
+    summary = run("pi-consensus", late | {"network.repair": repair, "run.duration": 60})
+    assert summary["outcome"] == ("diverged" if repair else "not-converged") and not advised(summary)
+    factor = float(re.search(r"algorithm.alpha or algorithm.beta ([\d.]+) times lower", summary["diagnosis"])[1])
+    gentle = {"algorithm.alpha" if repair else "algorithm.beta": 1 / factor, "network.repair": True, "run.duration": 150}
+    assert run("pi-consensus", late | gentle)["outcome"] == "converged"
