@@ -123,9 +123,3 @@ def console(stderr: bool = False) -> Console:
 
     stream = sys.stderr if stderr else sys.stdout
     return Console(file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 160)
-
-
-def progress_bar(label: str) -> contextlib.AbstractContextManager[Callable[[float], None]]:
-    from optemu.cli.progress import progress_bar
-
-    return progress_bar(label)

@@ -211,5 +211,9 @@ def test_under_long_delays_the_repair_is_advised_only_with_lower_gains(repair):
     summary = run("pi-consensus", late | {"network.repair": repair, "run.duration": 60})
     assert summary["outcome"] == ("diverged" if repair else "not-converged") and not advised(summary)
     factor = float(re.search(r"algorithm.alpha or algorithm.beta ([\d.]+) times lower", summary["diagnosis"])[1])
-    gentle = {"algorithm.alpha" if repair else "algorithm.beta": 1 / factor, "network.repair": True, "run.duration": 150}
+    gentle = {
+        "algorithm.alpha" if repair else "algorithm.beta": 1 / factor,
+        "network.repair": True,
+        "run.duration": 150,
+    }
     assert run("pi-consensus", late | gentle)["outcome"] == "converged"
