@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
 
 import cloudpickle
 
@@ -27,7 +26,7 @@ def own_modules() -> list[ModuleType]:
     return [module for name, module in written if module.__name__ == name and not is_installed(name)]
 
 
-def pickled(value: Any, shipped: Sequence[ModuleType] = ()) -> bytes:
+def pickled(value: object, shipped: Sequence[ModuleType] = ()) -> bytes:
     """With the very code that it uses of the `shipped` modules, and not only their names."""
     registered = cloudpickle.list_registry_pickle_by_value()
     with contextlib.ExitStack() as undo:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
 
 import zmq
 
@@ -41,7 +40,7 @@ class Connections:
             self.receive(self.publisher)
             self.show_life()
 
-    def say(self, kind: int, body: Any = None) -> None:
+    def say(self, kind: int, body: object = None) -> None:
         """To the coordinator. Once that is gone, the process ends."""
         try:
             self.control.send(self.pack((kind, body)), zmq.DONTWAIT)

@@ -57,10 +57,15 @@ class Pace:
         return self.recent[-1] <= allowed or median(self.recent) <= allowed / 2
 
     def give_up(self) -> str:
-        """It names a quarter of what was achieved: a node that is behind never sleeps, and so works more cheaply."""
+        """Says so, and names a speed well below the one achieved.
+
+        A node that is behind never sleeps, and so works more cheaply. One that is very far behind is also spared the
+        work that the messages would have caused, since they come too late.
+        """
         achieved = max(min(self.reached), 1) / SECOND / self.elapsed()
-        unit = 10 ** math.floor(math.log10(achieved / 4))
-        self.attainable = self.attainable or float(f"{achieved / 4 // unit * unit:.1g}")
+        safe = achieved / (4 if achieved > self.speed / 10 else 10)
+        unit = 10 ** math.floor(math.log10(safe))
+        self.attainable = self.attainable or float(f"{safe // unit * unit:.1g}")
         return (
             f"run.speed = {self.speed:g} was not kept: the nodes made {achieved:.3g} scenario seconds a second, and "
             f"their messages came later and later; try run.speed = {self.attainable:g}"

@@ -64,7 +64,7 @@ def assert_replays(folder, engine="inline", **options):
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
-        ("ifp-consensus", {"run.duration": 100, "run.speed": 12}),
+        ("ifp-consensus", {"run.duration": 120, "run.speed": 15}),
         ("pi-consensus", {"run.duration": 25, "run.speed": 3, "communication": {"policy": "periodic", "period": 0.2}}),
         ("dispatch", {"run.duration": 300, "run.speed": 30}),
     ],
