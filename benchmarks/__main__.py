@@ -1,23 +1,46 @@
-"""Prints a Markdown table of the measurements."""
+"""Prints Markdown tables of the measurements."""
 
 import os
 import platform
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
 
 import click
 
-from benchmarks.targets import GROUPS
+from benchmarks import inline, live, processes
+from benchmarks.ours import Row
+
+GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
+    "script": inline.against_script,
+    "compare": inline.comparisons,
+    "recording": inline.recording,
+    "floor": processes.against_floor,
+    "peer": processes.against_peer,
+    "memory": processes.memory,
+    "events": processes.events,
+    "duration": processes.duration,
+    "scale": processes.scale,
+    "waits": processes.waits,
+    "live": live.rows,
+}
+TABLES = ("data", "dispatch")
+"""Modules that print tables of their own."""
 
 
 @click.command()
-@click.argument("groups", nargs=-1, type=click.Choice(list(GROUPS)))
-def main(groups: tuple[str, ...]) -> None:
-    """Measure optemu, the floor and, where it is installed, DISROPT. With no GROUPS, everything."""
-    print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}, Python {platform.python_version()}\n")
-    print("| | Measured | Target | Met |\n|---|---|---|---|")
-    for group in groups or GROUPS:
-        for row in GROUPS[group]():
-            verdict = {True: "yes", False: "**no**", None: ""}[row.met]
-            print(f"| {row.what} | {row.measured} | {row.target} | {verdict} |", flush=True)
+@click.argument("names", nargs=-1, type=click.Choice([*GROUPS, *TABLES]))
+def main(names: tuple[str, ...]) -> None:
+    """Measure optemu against its baselines. With no NAMES, everything."""
+    print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}, Python {platform.python_version()}")
+    for name in names or (*GROUPS, *TABLES):
+        print(f"\n{name}\n", flush=True)
+        if name in TABLES:
+            subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+            continue
+        print("| | Measured |\n|---|---|")
+        for what, measured in GROUPS[name]():
+            print(f"| {what} | {measured} |", flush=True)
 
 
 main()

@@ -3,13 +3,13 @@
 import multiprocessing
 import tempfile
 import time
-from typing import Any
+from multiprocessing.synchronize import Barrier
 
 import msgpack
 import zmq
 
 
-def _member(index: int, size: int, rounds: int, folder: str, barrier: Any) -> None:
+def _member(index: int, size: int, rounds: int, folder: str, barrier: Barrier) -> None:
     context = zmq.Context()
     publisher, subscriber = context.socket(zmq.XPUB), context.socket(zmq.SUB)
     publisher.xpub_verbose = True

@@ -1,21 +1,32 @@
 """Runs `optemu run` as a user would, with the ledger and the message log on."""
 
 import contextlib
-import json
+import math
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 import tomli_w
 
 from benchmarks.peer import parabola
+from optemu.storage.summary import Summary, read_summary
 
 OPTEMU = [sys.executable, "-m", "optemu"]
 STEP = 0.02
+
+Row = tuple[str, str]
+"""What was measured, and the figure."""
+
+
+class Command(NamedTuple):
+    summary: Summary
+    seconds: float  # wall time, start-up included
+    memory: float  # the peak PSS of all its processes in MB, if that was asked for
 
 
 def ring(law: str, size: int, rounds: int) -> dict[str, Any]:
@@ -45,18 +56,17 @@ def _watch_memory(process: subprocess.Popen[bytes], folder: Path) -> float:
     return peak
 
 
-def run(scenario: dict[str, Any] | str, engine: str = "processes", memory: bool = False) -> dict[str, Any]:
-    """The run's summary, with the `seconds` that the whole command took and, if asked, its `memory`."""
+def run(scenario: Mapping[str, object] | str, engine: str = "processes", memory: bool = False) -> Command:
     with tempfile.TemporaryDirectory() as scratch:
         folder, path = Path(scratch, "out"), Path(scratch, "scenario.toml")
-        if isinstance(scenario, dict):
+        if not isinstance(scenario, str):
             path.write_text(tomli_w.dumps(scenario))
         words = ["run", scenario if isinstance(scenario, str) else str(path), "--engine", engine, "--out", str(folder)]
         began = time.perf_counter()
         process = subprocess.Popen([*OPTEMU, *words, "--json"], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-        peak = _watch_memory(process, folder) if memory else None
+        peak = _watch_memory(process, folder) if memory else math.nan
         errors = process.communicate()[1]
         if process.returncode:
             raise RuntimeError(errors.decode())
         seconds = time.perf_counter() - began
-        return json.loads((folder / "summary.json").read_text()) | {"seconds": seconds, "memory": peak}
+        return Command(read_summary(folder), seconds, peak)

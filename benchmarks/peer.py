@@ -7,7 +7,13 @@ import shutil
 import subprocess
 import sys
 import time
-from typing import Any
+from typing import NamedTuple
+
+
+class Measured(NamedTuple):
+    start: float  # seconds, like `run`
+    run: float
+    x: list[float]  # of each node, at the end
 
 
 def parabola(index: int) -> tuple[float, float]:
@@ -19,8 +25,7 @@ def installed() -> bool:
     return bool(shutil.which("mpirun") and importlib.util.find_spec("disropt") and importlib.util.find_spec("mpi4py"))
 
 
-def measure(size: int, rounds: int, step: float) -> dict[str, Any]:
-    """Seconds to start and to run, and the final x of each node."""
+def measure(size: int, rounds: int, step: float) -> Measured:
     local = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
     as_root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
     command = ["mpirun", "--oversubscribe", *as_root, *local, "-np", str(size), sys.executable, "-P", __file__]
@@ -28,7 +33,7 @@ def measure(size: int, rounds: int, step: float) -> dict[str, Any]:
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     output = subprocess.check_output([*command, str(rounds), str(step)], env=os.environ | threads)
     result = json.loads(output.splitlines()[-1])
-    return result | {"start": result["ready"] - began}
+    return Measured(result["ready"] - began, result["run"], result["x"])
 
 
 def _node(rounds: int, step: float) -> None:
