@@ -120,7 +120,7 @@ def _constant(y: Vector) -> Solution:
 class Solved(Motion):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations)
-        self.stepper = Stepper(kinked=not equations.law.cost.smooth)
+        self.stepper = Stepper(not equations.law.cost.smooth, equations.steady)
 
     def states(self, start: Vector, drive: Vector, spans: Sequence[int]) -> list[Vector]:
         return self.stepper.solve(self.equations.rate(drive), start, [span / SECOND for span in spans])

@@ -8,16 +8,22 @@ import copy
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 from agent.core.returns import values_from
 from agent.errors import misreturned
 from agent.laws.base import Flow
 from agent.numerics.dop853 import MOST_UNROLLED
-from agent.numerics.tracing import Formula, Trace, TracedCost
+from agent.numerics.tracing import Formula, Trace, TracedCost, moves
 from agent.numerics.values import Layout, Rate, State, Vector, flatten, plain
 
 _Call = Callable[[Flow, Vector, Vector], State]
 """One of the law's methods, at a state and a disagreement."""
+
+
+class _Flat(NamedTuple):
+    formula: Formula
+    steady: frozenset[int] = frozenset()  # the results that are known not to depend on the state
 
 
 class Equations:
@@ -27,14 +33,21 @@ class Equations:
         self.outputs = Layout(values_from(law, "output", law.output(plain(example))))
 
     @cached_property
-    def rate(self) -> Formula:
-        """From the disagreement to the time derivative as a function of the state."""
-        return self._formula("rate", self._rate, self.layout)
+    def _rates(self) -> _Flat:
+        return self._flattened("rate", self._rate, self.layout)
+
+    def rate(self, drive: Vector) -> Rate:
+        """The time derivative as a function of the state."""
+        return self._rates.formula(drive)
+
+    @property
+    def steady(self) -> frozenset[int]:
+        return self._rates.steady
 
     @cached_property
     def output(self) -> Rate:
-        formula = self._formula("output", lambda law, y, _: law.output(self.layout.unflatten(y)), self.outputs)
-        return formula([0.0] * self.outputs.size)
+        flat = self._flattened("output", lambda law, y, _: law.output(self.layout.unflatten(y)), self.outputs)
+        return flat.formula([0.0] * self.outputs.size)
 
     def euler(self, y: Vector, drive: Vector, step: float) -> Vector:
         try:
@@ -42,14 +55,14 @@ class Equations:
         except (OverflowError, FloatingPointError):
             return [math.nan] * self.layout.size
         except (TypeError, ValueError):
-            self._flat("rate", self._rate(self.law, y, drive), self.layout)  # the likely cause, put clearly
+            self._numbers("rate", self._rate(self.law, y, drive), self.layout)  # the likely cause, put clearly
             raise
-        return self._flat("euler", result, self.layout)
+        return self._numbers("euler", result, self.layout)
 
     def _rate(self, law: Flow, y: Vector, drive: Vector) -> State:
         return law.rate(self.layout.unflatten(y), self.outputs.unflatten(drive))
 
-    def _flat(self, method: str, result: State, layout: Layout) -> Vector:
+    def _numbers(self, method: str, result: State, layout: Layout) -> Vector:
         if layout.scalar and type(result) is tuple and len(result) == layout.size:
             try:
                 return tuple(map(float, result))
@@ -60,23 +73,24 @@ class Equations:
             raise misreturned(f"{self.law.name}.{method}", result, f"values of the shapes {layout.shapes}")
         return flat
 
-    def _formula(self, method: str, call: _Call, layout: Layout) -> Formula:
+    def _flattened(self, method: str, call: _Call, layout: Layout) -> _Flat:
         """Traced if the law is vectorised, and so is plain arithmetic; checked against the law itself at one point."""
 
         def direct(drive: Vector) -> Rate:
-            return lambda y: self._flat(method, call(self.law, y, drive), layout)
+            return lambda y: self._numbers(method, call(self.law, y, drive), layout)
 
         if not self.law.vectorised or self.layout.size > MOST_UNROLLED:
-            return direct
+            return _Flat(direct)
         trace, law = Trace(self.outputs.size, self.layout.size), copy.copy(self.law)
         law.cost = TracedCost(law.cost, trace)
         attributes, drive = dict(vars(law)), [0.5] * self.outputs.size
         try:
-            results = call(law, trace.moving, trace.fixed)  # type: ignore[arg-type]
-            traced = trace.compile(flatten(results), direct)
+            results = flatten(call(law, trace.moving, trace.fixed))  # type: ignore[arg-type]
+            traced = trace.compile(results, direct)
             pairs = zip(traced(drive)(self.example), direct(drive)(self.example), strict=True)
             same = all(math.isclose(ours, theirs, rel_tol=1e-12) for ours, theirs in pairs)
         except Exception:  # it is more than arithmetic, or it is faulty and will say so when it is called
-            return direct
+            return _Flat(direct)
         unchanged = all(attributes.get(name) is value for name, value in vars(law).items())
-        return traced if same and unchanged else direct
+        steady = frozenset(position for position, result in enumerate(results) if not moves(result))
+        return _Flat(traced, steady) if same and unchanged else _Flat(direct)

@@ -26,11 +26,12 @@ class Method(NamedTuple):
 
 
 @cache
-def dop853(size: int) -> Method:
+def dop853(size: int, steady: frozenset[int] = frozenset()) -> Method:
+    """The rates of the `steady` unknowns are known to be constant, so those move on straight lines."""
     if size > MOST_UNROLLED:
         return Method(_step_on_arrays, _within_on_arrays)
-    names = {"combined": _combined}
-    exec(compile("\n".join([_step_source(size), _within_source(size)]), "<dop853>", "exec"), names)
+    source, names = _Source(size, steady), {"combined": _combined}
+    exec(compile(f"{source.step()}\n{source.within()}", "<dop853>", "exec"), names)
     return Method(names["step"], names["within"])  # type: ignore[arg-type]
 
 
@@ -39,59 +40,61 @@ def _combined(h: float, fifth: float, third: float, size: int) -> float:
     return fifth and h * fifth / math.sqrt((fifth + 0.01 * third) * size)
 
 
-_POLYNOMIAL = "y# + x * (a# + r * (b# + x * (c# + r * (d# + x * (e# + r * (f# + x * g#))))))"
-
-
-def _each(template: str, size: int, between: str = " ") -> str:
-    """The template for every unknown, whose number # stands for."""
-    return between.join(template.replace("#", str(unknown)) for unknown in range(size))
-
-
 def _weighted(weights: Iterable[float]) -> str:
     return "(" + " + ".join(f"{float(weight)!r} * k{stage}_#" for stage, weight in enumerate(weights) if weight) + ")"
 
 
-def _stage(stage: int, weights: Iterable[float], size: int) -> str:
-    return f"{_each(f'k{stage}_#,', size)} = s{stage} = rate(({_each(f'y# + h * {_weighted(weights)},', size)}))"
+class _Source:
+    """In a template, # stands for the number of an unknown."""
 
+    def __init__(self, size: int, steady: frozenset[int]) -> None:
+        self.size, self.steady = size, steady
 
-def _step_source(size: int) -> str:
-    from scipy.integrate import DOP853
+    def _each(self, template: str, if_steady: str | None = None) -> str:
+        templates = [template if if_steady is None or k not in self.steady else if_steady for k in range(self.size)]
+        return "".join(template.replace("#", str(k)) for k, template in enumerate(templates))
 
-    stages = range(DOP853.n_stages)
-    lines = [
-        "def step(rate, h, y, relative, absolute):",
-        f"{_each('y#,', size)} = y",
-        f"{_each('k0_#,', size)} = s0 = rate(y)",
-        *(_stage(stage, DOP853.A[stage], size) for stage in stages[1:]),
-        _each(f"z# = y# + h * {_weighted(DOP853.B)}", size, "; "),
-        _each("scale# = absolute + relative * (abs(y#) if abs(y#) > abs(z#) else abs(z#))", size, "; "),
-        _each(f"p# = {_weighted(DOP853.E5)} / scale#; q# = {_weighted(DOP853.E3)} / scale#", size, "; "),
-        f"error = combined(h, {_each('p# * p#', size, ' + ')}, {_each('q# * q#', size, ' + ')}, {size})",
-        f"return error, ({_each('z#,', size)}), ({', '.join(f's{stage}' for stage in stages)})",
-    ]
-    return "\n    ".join(lines)
+    def _stage(self, stage: int, weights: Iterable[float], share: float) -> str:
+        trial = self._each(f"y# + h * {_weighted(weights)}, ", f"y# + h * {float(share)!r} * k0_#, ")
+        return f"{self._each(f'k{stage}_#, ')}= s{stage} = rate(({trial}))"
 
+    def step(self) -> str:
+        from scipy.integrate import DOP853
 
-def _within_source(size: int) -> str:
-    from scipy.integrate import DOP853
+        each, stages = self._each, range(DOP853.n_stages)
+        lines = [
+            "def step(rate, h, y, relative, absolute):",
+            f"{each('y#, ')}= y",
+            f"{each('k0_#, ')}= s0 = rate(y)",
+            *(self._stage(stage, DOP853.A[stage], DOP853.C[stage]) for stage in stages[1:]),
+            each(f"z# = y# + h * {_weighted(DOP853.B)}; ", "z# = y# + h * k0_#; "),
+            each("scale# = absolute + relative * (abs(y#) if abs(y#) > abs(z#) else abs(z#)); ", ""),
+            each(f"p# = {_weighted(DOP853.E5)} / scale#; q# = {_weighted(DOP853.E3)} / scale#; ", ""),
+            f"error = combined(h, 0.0{each(' + p# * p#', '')}, 0.0{each(' + q# * q#', '')}, {self.size})",
+            f"return error, ({each('z#, ')}), ({', '.join(f's{stage}' for stage in stages)})",
+        ]
+        return "\n    ".join(lines)
 
-    last = DOP853.n_stages
-    lines = [
-        "def within(rate, start, h, y, z, stages):",
-        f"{_each('y#,', size)} = y",
-        f"{_each('z#,', size)} = z",
-        ", ".join(f"({_each(f'k{stage}_#,', size)})" for stage in range(last)) + " = stages",
-        f"{_each(f'k{last}_#,', size)} = rate(z)",
-        *(_stage(stage, weights, size) for stage, weights in enumerate(DOP853.A_EXTRA, last + 1)),
-        _each(f"a# = z# - y#; b# = h * k0_# - a#; c# = 2 * a# - h * (k{last}_# + k0_#)", size, "; "),
-        *(_each(f"{name}# = h * {_weighted(row)}", size, "; ") for name, row in zip("defg", DOP853.D, strict=True)),
-        "def solution(time):",
-        "    x = (time - start) / h; r = 1.0 - x",
-        f"    return ({_each(_POLYNOMIAL + ',', size)})",
-        "return solution",
-    ]
-    return "\n    ".join(lines)
+    def within(self) -> str:
+        from scipy.integrate import DOP853
+
+        each, last = self._each, DOP853.n_stages
+        polynomial = "y# + x * (a# + r * (b# + x * (c# + r * (d# + x * (e# + r * (f# + x * g#)))))), "
+        lines = [
+            "def within(rate, start, h, y, z, stages):",
+            f"{each('y#, ')}= y",
+            f"{each('z#, ')}= z",
+            ", ".join(f"({each(f'k{stage}_#, ')})" for stage in range(last)) + " = stages",
+            f"{each(f'k{last}_#, ')}= rate(z)",
+            *(self._stage(last + 1 + k, weights, DOP853.C_EXTRA[k]) for k, weights in enumerate(DOP853.A_EXTRA)),
+            each(f"a# = z# - y#; b# = h * k0_# - a#; c# = 2 * a# - h * (k{last}_# + k0_#); ", "a# = z# - y#; "),
+            *(each(f"{name}# = h * {_weighted(row)}; ", "") for name, row in zip("defg", DOP853.D, strict=True)),
+            "def solution(time):",
+            "    x = (time - start) / h; r = 1.0 - x",
+            f"    return ({each(polynomial, 'y# + x * a#, ')})",
+            "return solution",
+        ]
+        return "\n    ".join(lines)
 
 
 def _step_on_arrays(rate: Rate, h: float, y: Vector, relative: float, absolute: float) -> tuple[float, Vector, Stages]:

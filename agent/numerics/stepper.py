@@ -7,7 +7,7 @@ steps, the equations are stiff, have a kink or are about to diverge, and `Ode` t
 import math
 from collections.abc import Iterator, Sequence
 
-from agent.numerics.dop853 import dop853
+from agent.numerics.dop853 import Method, dop853
 from agent.numerics.ode import ABSOLUTE, RELATIVE, Ode
 from agent.numerics.values import Piece, Rate, Solution, Vector, within_bounds
 
@@ -21,8 +21,8 @@ RECOVERY = 1.5
 class _Steps:
     """The explicit steps after one restart. `stride` is the size of the next."""
 
-    def __init__(self, rate: Rate, y: Vector, stride: float, tries: int, expected: float) -> None:
-        self.method, self.rate = dop853(len(y)), rate
+    def __init__(self, method: Method, rate: Rate, y: Vector, stride: float, tries: int, expected: float) -> None:
+        self.method, self.rate = method, rate
         self.time, self.y, self.stride = 0.0, y, min(stride, LONGEST_FIRST_STEP)
         self.tries = tries if stride * tries >= expected else 0
 
@@ -51,15 +51,15 @@ class _Steps:
 
 
 class Stepper:
-    def __init__(self, kinked: bool) -> None:
-        self.kinked = kinked
+    def __init__(self, kinked: bool, steady: frozenset[int] = frozenset()) -> None:
+        self.kinked, self.steady = kinked, steady
         self.stride = FIRST_STEP  # what the next restart begins with
 
     def solve(self, rate: Rate, start: Vector, times: Sequence[float]) -> list[Vector]:
         """The solution at the ascending `times`, of which the last is the next restart; NaN where there is none."""
         found: list[Vector] = []
         until = times[-1]
-        steps = _Steps(rate, start, self.stride, TRIES_BEFORE_LSODA, until)
+        steps = _Steps(dop853(len(start), self.steady), rate, start, self.stride, TRIES_BEFORE_LSODA, until)
         while steps.take(until):
             if times[len(found)] < steps.time:
                 solution = steps.within()
@@ -74,7 +74,8 @@ class Stepper:
 
     def pieces(self, rate: Rate, start: Vector, expected: float) -> Iterator[Piece]:
         """The solution for as long as it exists. The next restart is `expected` after about so many seconds."""
-        steps, before = _Steps(rate, start, self.stride, TRIES_BEFORE_RADAU, expected), 0.0
+        before = 0.0
+        steps = _Steps(dop853(len(start), self.steady), rate, start, self.stride, TRIES_BEFORE_RADAU, expected)
         while True:
             while steps.take(math.inf):
                 yield steps.time, steps.within(), steps.stride

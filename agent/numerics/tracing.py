@@ -23,8 +23,8 @@ class Trace:
     def __init__(self, fixed: int, moving: int) -> None:
         self.lines: list[str] = []
         self.known: dict[str, object] = {"power": math.pow}
-        self.fixed = [Symbol(self, f"p{k}") for k in range(fixed)]
-        self.moving = [Symbol(self, f"y{k}") for k in range(moving)]
+        self.fixed = [Symbol(self, f"p{k}", False) for k in range(fixed)]
+        self.moving = [Symbol(self, f"y{k}", True) for k in range(moving)]
 
     def _name(self, operand: object) -> str:
         if isinstance(operand, Symbol):
@@ -37,13 +37,13 @@ class Trace:
         return "".join(f"{self._name(v if isinstance(v, Symbol) else float(v))}, " for v in operands)
 
     def operation(self, template: str, *operands: Symbol | float) -> Symbol:
-        result = Symbol(self, f"v{len(self.lines)}")
+        result = Symbol(self, f"v{len(self.lines)}", any(map(moves, operands)))
         self.lines.append(f"{result.name} = {template.format(*self._names(operands).split(', '))}")
         return result
 
     def call(self, function: Callable[..., Vector], arguments: Sequence[Value], count: int) -> list[Symbol]:
         """The `count` results of a function that is called as it is."""
-        results = [Symbol(self, f"v{len(self.lines)}_{k}") for k in range(count)]
+        results = [Symbol(self, f"v{len(self.lines)}_{k}", any(map(moves, arguments))) for k in range(count)]
         self.lines.append(f"{self._names(results)}= {self._name(function)}({self._names(arguments)})")
         return results
 
@@ -76,8 +76,8 @@ def _operator(template: str) -> Callable[[Symbol, object], Symbol | NotImplement
 
 
 class Symbol:
-    def __init__(self, trace: Trace, name: str) -> None:
-        self.trace, self.name = trace, name
+    def __init__(self, trace: Trace, name: str, moves: bool) -> None:
+        self.trace, self.name, self.moves = trace, name, moves
 
     __add__, __radd__ = _operator("{0} + {1}"), _operator("{1} + {0}")
     __sub__, __rsub__ = _operator("{0} - {1}"), _operator("{1} - {0}")
@@ -93,6 +93,11 @@ class Symbol:
 
     def __eq__(self, other: object) -> bool:
         return bool(self)
+
+
+def moves(value: Symbol | float) -> bool:
+    """Whether it depends on any of the values that move."""
+    return isinstance(value, Symbol) and value.moves
 
 
 class TracedCost(Cost):

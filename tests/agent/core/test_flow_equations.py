@@ -39,6 +39,7 @@ def test_a_traced_law_gives_the_very_numbers_of_the_law_without_calling_it(kind,
     expected, rate = flatten(flow.law.rate(state, drive)), flow.rate(flatten(drive))
     monkeypatch.setattr(kind, "rate", None)
     assert list(rate(flatten(state))) == expected
+    assert flow.steady == {2, 3}
 
 
 def test_a_traced_law_gives_nan_where_the_law_does():

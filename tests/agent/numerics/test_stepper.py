@@ -24,12 +24,12 @@ def counted(rate):
     return counting
 
 
-@pytest.mark.parametrize("size", [1, 3, MOST_UNROLLED + 1])
-def test_a_step_and_the_solution_within_it_are_scipys(size):
+@pytest.mark.parametrize(("size", "steady"), [(1, []), (3, []), (3, [1]), (MOST_UNROLLED + 1, [1])])
+def test_a_step_and_the_solution_within_it_are_scipys(size, steady):
     def rate(y):
-        return (np.sin(np.roll(y, 1)) - np.square(y)).tolist()
+        return np.where(np.isin(range(size), steady), 0.7, np.sin(np.roll(y, 1)) - np.square(y)).tolist()
 
-    start, method = np.linspace(0.5, 1.5, size), dop853(size)
+    start, method = np.linspace(0.5, 1.5, size), dop853(size, frozenset(steady))
     theirs = DOP853(lambda _, y: rate(y), 2.0, start, 9.0, rtol=1e-6, atol=1e-8, first_step=0.25)
     theirs.step()
     error, after, stages = method.step(rate, 0.25, start.tolist(), 1e-6, 1e-8)
@@ -90,17 +90,17 @@ def test_resting_on_a_kink_takes_few_evaluations(kinked):
 
 
 def test_restarts_of_the_fallback_leave_no_memory_behind():
-    def restart():
-        next(Stepper(kinked=False).pieces(lambda y: [-1e9 * y[0], 1.0], [1.0, 0.0], expected=1e3))
+    def memory_after_restarts():
+        for _ in range(100):
+            next(Stepper(kinked=False).pieces(lambda y: [-1e9 * y[0], 1.0], [1.0, 0.0], expected=1e3))
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
 
-    restart()
+    memory_after_restarts()
     tracemalloc.start()
-    for _ in range(100):
-        restart()
-    gc.collect()
-    left, _ = tracemalloc.get_traced_memory()
+    once, twice = memory_after_restarts(), memory_after_restarts()
     tracemalloc.stop()
-    assert left < 100 * 200
+    assert twice - once < 100 * 200  # the work arrays of an LSODA stepper take 700 bytes
 
 
 @pytest.mark.parametrize("kinked", [False, True])
