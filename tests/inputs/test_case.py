@@ -233,3 +233,8 @@ def test_a_damaged_case_is_read_or_refused_and_never_crashes(random):
         source = source[:at] + random.choice(scraps) + source[at + random.randint(0, 3) :]
     with contextlib.suppress(InputError):
         assert all(unit.lower <= unit.upper for unit in read(source).units)
+
+
+def test_a_bus_of_type_zero_keeps_its_load(save):
+    path = save(CASE.replace("7 1 40", "7 0 40"), "tiny.m")
+    assert read_case(path.name, path.parent).load == 70
