@@ -42,10 +42,10 @@ def energy(summary: Summary) -> Iterator[tuple[str, str]]:
     if (extra := summary.cost_above_optimum) is None:
         return
     unit = " MWh" if on_grid(summary) else " unit-hours"
-    missed, excess = (number(value, 4) + unit for value in (summary.energy_not_served, summary.energy_in_excess))
+    missed, excess = (number(value, 6) + unit for value in (summary.energy_not_served, summary.energy_in_excess))
     yield "energy", f"{missed} not served, {excess} in excess"
     side = "above the optimum" if extra >= 0 else "below the optimum, only because the supply missed the total"
-    yield "run cost", f"{number(abs(extra), 4)} {side}"
+    yield "run cost", f"{number(abs(extra), 7)} {side}"
 
 
 def feasibility(verdict: Verdict) -> str:

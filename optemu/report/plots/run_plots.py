@@ -23,8 +23,8 @@ def _overview(run: StoredRun) -> Plot:
         panels = figure.subplots(1 + sends, 2, squeeze=False)
         state_plots.draw_column(panels[0, 0], run, run.groups["states"][0])
         state_plots.draw_error(panels[0, 1], run, "time")
-        legend_above(figure, [panels[0, 0]], 9)
-        panels[0, 1].legend(loc="best")
+        panels[0, 1].lines[0].set_label("")  # its axis names it, and the first node has its colour
+        legend_above(figure, panels[0], 9)
         if sends:
             state_plots.draw_error(panels[1, 1], run, "sent")
             if run.traffic.marks is None:
