@@ -46,9 +46,7 @@ def _plot(record: Ranking, name: str) -> Plot:
                 marker=style.MARKERS[position % len(style.MARKERS)], markevery=(0.03 * position, 0.2), ms=3.2, lw=1.1,
             )  # fmt: skip
         axes.axhline(record.tolerance, color=style.GREY, lw=0.7, ls=(0, (1, 2)))
-        axes.set(
-            xlabel=title, ylabel=r"error, $\max_i \|x_i - x^*\|_\infty$", ylim=(record.tolerance / _DEPTH, 4 * first)
-        )
+        axes.set(xlabel=title, ylabel="largest error", ylim=(record.tolerance / _DEPTH, 4 * first))
         if arrivals and max(arrivals) > _MOST_SPREAD * min(arrivals) > 0:
             axes.set(xscale="log", xlim=(min(arrivals) / 10, 1.3 * reach))
         else:

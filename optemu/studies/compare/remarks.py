@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from optemu.storage.comparison import Row, TriedKeys
 from optemu.studies.compare.axis import PERIOD, Axis
 from optemu.studies.compare.candidates import deciding
-from optemu.studies.compare.search import CLIFF, NEAR, Point, Search, Setting
+from optemu.studies.compare.search import CLIFF, Point, Search, Setting
 
 
 def scan_of(search: Search) -> list[TriedKeys]:
@@ -38,14 +38,11 @@ def _cautions(search: Search, best: Setting) -> Iterator[str]:
     for position, (axis, value) in enumerate(zip(search.axes, best, strict=True)):
         if value in (axis.low, axis.high) and axis.key != PERIOD:
             yield f"{_stated(axis, value)} is at the end of its range, {axis.low:g} to {axis.high:g}."
-        beside = [
-            (abs(axis.position(other[position]) - axis.position(value)), other[position], point)
-            for other, point in search.points.items()
-            if other[:position] + other[position + 1 :] == best[:position] + best[position + 1 :]
-            and (point.budget if point.outcome == "pruned" else point.cost) >= CLIFF * search.least > 0
-        ]
-        if beside and (nearest := min(beside, key=lambda entry: entry[:2]))[0] <= 1.05 * NEAR:
-            yield f"It leaves little room, beside a cliff: {_stated(axis, nearest[1])} {_found(nearest[2])}."
+        for _, other in sorted(search.beside(best, position).items(), key=lambda entry: abs(entry[0])):
+            if search.points[other].cost > CLIFF * search.least:
+                found = f"{_stated(axis, other[position])} {_found(search.points[other])}"
+                yield f"It lies beside a cliff: {found}."
+                break
 
 
 def with_note(row: Row, *sentences: str | None) -> Row:

@@ -126,9 +126,17 @@ class SavingComparison:
             (runs,) = runner.run([Request(self.periodic, {})])
             rounds = row_of("rounds", runs, self.written.timing.period / SECOND)
             return [rounds, *self._trigger_row(runner, rounds.reached.sent if rounds.reached else math.inf, 0)], []
-        search, share = Search([period_axis(self.written)], self.most), 0.5 if self.tune else 0.9
+        periods = [row.period for row in self.fixed if row.period and TOO_SHORT not in (row.note or "")]
+        ran = dict(zip(periods, runner.run([Request(self.periodic, {PERIOD: p}) for p in periods]), strict=True))
+        search, share = Search([period_axis(self.written)], self.most + len(ran)), 0.5 if self.tune else 0.9
+        search.points |= {(period,): Point(runs, math.inf) for period, runs in ran.items()}
         runner.search({self.periodic: search}, 0, share)
-        fixed = self._fixed_rows(runner, search)
+        fixed = [
+            with_note(row_of(row.kind, ran[row.period], row.period), row.note)
+            if row.period in ran
+            else replace(row, estimate=_estimate(search, row.period))
+            for row in self.fixed
+        ]
         best = []
         if setting := search.best:
             best = [with_cautions(row_of("best", search.points[setting].runs, setting[0]), search)]
@@ -137,18 +145,6 @@ class SavingComparison:
             for t in scan_of(search)
         ]
         return [*self._trigger_row(runner, search.least, share), *best, *fixed], scan
-
-    def _fixed_rows(self, runner: Runner, search: Search) -> list[Row]:
-        """Those that run join the search, since one of them may be the best."""
-        periods = [row.period for row in self.fixed if row.period and TOO_SHORT not in (row.note or "")]
-        runs = dict(zip(periods, runner.run([Request(self.periodic, {PERIOD: p}) for p in periods]), strict=True))
-        search.points |= {(period,): Point(each, math.inf) for period, each in runs.items()}
-        return [
-            with_note(row_of(row.kind, runs[row.period], row.period), row.note)
-            if row.period in runs
-            else replace(row, estimate=_estimate(search, row.period))
-            for row in self.fixed
-        ]
 
     def _trigger_row(self, runner: Runner, rival: float, share: float) -> Sequence[Row]:
         """`rival` is the messages to beat. A flow's trigger may fire millions of times, long after it has lost."""

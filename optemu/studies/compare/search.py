@@ -23,7 +23,8 @@ _OCTAVE = math.log(2)
 _WAVE = 4  # settings that run at once
 # A run is given up at this many times the least cost: in the scan of a single key, of several, and afterwards.
 _PLOTTED, _SCANNED, _CLOSE = 3.0, 2.3, 1.15
-NEAR, CLIFF = math.log(1.1), 1.5  # a cliff: this near to the best setting, this many times its cost
+_NEAR, CLIFF = math.log(1.1), 1.5  # a cliff: this near to the best setting, this many times its cost
+_FEW, _WORTHWHILE = 500, 0.03  # messages from each node; the gain that a run with more must promise
 _SMOOTH, _JAGGED = 1.5, 5.0  # the steepest that log(cost) is taken to fall along an axis
 
 
@@ -86,9 +87,24 @@ class Search:
         yield from self._halve() if len(self.axes) == 1 else self._explore([*filter(None, valleys)])
         yield from self._confirm()
         if best := self.best:
-            self._allowed, steps = self.most, itertools.product(enumerate(self.axes), (NEAR, -NEAR))
-            yield from self._try((_with(best, k, _next(axis, best[k], step)) for (k, axis), step in steps), CLIFF)
+            self._allowed = self.most
+            yield from self._try(self._unseen_sides(best), CLIFF)
             yield from self._confirm()
+
+    def beside(self, centre: Setting, position: int) -> dict[float, Setting]:
+        """The settings near `centre` along one axis that may show a cliff, by their step from it."""
+        axis, found = self.axes[position], {}
+        for setting, point in self.points.items():
+            step = axis.position(setting[position]) - axis.position(centre[position])
+            telling = point.outcome != "pruned" or point.budget >= CLIFF * self.least
+            if telling and abs(step) < 1.2 * _NEAR and setting == _with(centre, position, setting[position]):
+                found[step] = setting
+        return found
+
+    def _unseen_sides(self, best: Setting) -> Iterator[Setting]:
+        for (position, axis), side in itertools.product(enumerate(self.axes), (_NEAR, -_NEAR)):
+            if all(step / side < 0.7 for step in self.beside(best, position)):
+                yield _with(best, position, _next(axis, best[position], side))
 
     def _confirm(self) -> Iterator[Wave]:
         """A run that was taken to stay within the tolerance may yet leave it."""
@@ -131,7 +147,8 @@ class Search:
                     del ends[step]
                     continue
                 excess = self._excess(setting, least)
-                idle[step] = 0 if excess < record - 0.02 or record == math.inf else idle[step] + 1
+                much_slower = self.points[setting].cost < math.inf and excess > record + math.log(CLIFF)
+                idle[step] = 0 if excess < record - 0.02 or record == math.inf else idle[step] + 1 + much_slower
                 line.append(setting)
                 ends[step] = setting
                 # Where the cost is jagged, a larger value that is stable at all may have a dip beside it.
@@ -141,24 +158,31 @@ class Search:
     def _halve(self) -> Iterator[Wave]:
         """The intervals in which the cost could fall furthest below the least come first."""
         (axis,) = self.axes
-        if self.best:
-            yield from self._try([(dip,) for dip in axis.dips if dip > self.best[0] / 2], _CLOSE)
+        if best := self.best:
+            yield from self._try([(dip,) for dip in axis.dips if dip > best[0] / (2 if self._few else 1)], _CLOSE)
         while len(self.points) < self._allowed:
-            least, hopes = self.least, []
-            jagged = axis.dips and least < math.inf
-            for low, high in itertools.pairwise(sorted(self.points)):
-                width = axis.position(high[0]) - axis.position(low[0])
-                ends = self._excess(low, least), self._excess(high, least)
-                middle, level = (axis.moved(low[0], width / 2),), ends[0] == ends[1] and width < 0.03
-                hope = min(ends) - (_JAGGED if jagged else _SMOOTH) * width
-                # Above the best period, one swing less would make any stable period the better one.
-                if jagged and self.best and low >= self.best and width > 0.012 and min(ends) < math.inf:
-                    hope = min(hope, -width / (1 + min(ends)))
-                if low < middle < high and not level and hope < 0:
-                    hopes.append((hope, middle))
+            hopes = sorted(filter(None, itertools.starmap(self._hope, itertools.pairwise(sorted(self.points)))))
             if not hopes:
                 return
-            yield from self._try([middle for _, middle in sorted(hopes)[:_WAVE]], _CLOSE)
+            yield from self._try([middle for _, middle in hopes[:_WAVE]], _CLOSE)
+
+    @property
+    def _few(self) -> bool:
+        """Whether the best run is short. A long one averages the swings out, and is costly to repeat."""
+        reached = self.points[self.best].runs[0].reached if self.best else None
+        return bool(reached and reached.by_node and mean(reached.by_node) < _FEW)
+
+    def _hope(self, low: Setting, high: Setting) -> tuple[float, Setting] | None:
+        """How far the logarithm of the cost might fall below the least between two settings, and their middle."""
+        (axis,), least, few = self.axes, self.least, self._few
+        width, ends = axis.position(high[0]) - axis.position(low[0]), [self._excess(end, least) for end in (low, high)]
+        middle, jagged = (axis.moved(low[0], width / 2),), few and axis.dips
+        hope = min(ends) - (_JAGGED if jagged else _SMOOTH) * width
+        # Above the best period, one swing less would make any stable period the better one.
+        if jagged and low >= (self.best or ()) and width > 0.012 and min(ends) < math.inf:
+            hope = min(hope, -width / (1 + min(ends)))
+        level = ends[0] == ends[1] and width < 0.03
+        return (hope, middle) if low < middle < high and not level and hope < (0 if few else -_WORTHWHILE) else None
 
     def _explore(self, valleys: list[set[Setting]]) -> Iterator[Wave]:
         """Random steps from the best few settings, at first of each valley. They shrink as the budget is used up."""
