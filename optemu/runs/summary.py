@@ -64,7 +64,7 @@ def _units(model: Model, problem: Problem, x: Floats) -> list[Unit]:
             finite(problem.upper[k]),
             finite(problem.costs[k].gradient(float(x[k, 0]))),
         )
-        for k, node in enumerate(model.roster.nodes)
+        for k, node in enumerate(model.nodes.entries)
     ]
 
 

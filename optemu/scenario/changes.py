@@ -79,7 +79,7 @@ def stated_changes(
         if rows[-1].change.at == settings.run.duration:
             findings.notes.append("The profile's last row falls on the end of the run, and is not used.")
             rows.pop()
-        if rows and rows[0].change.at == 0 and any(node.demand is None for node in nodes.nodes):
+        if rows and rows[0].change.at == 0 and any(node.demand is None for node in nodes.entries):
             if problem.total not in (None, rows[0].change.total):
                 findings.unused["problem.total"] = "the profile gives the total from the start"
             problem = replace(problem, total=rows[0].change.total)

@@ -84,7 +84,7 @@ def _from_zero(graphs: list[list[schema.Edge]], names: Sequence[str]) -> list[li
 
 def _along_branches(file: GraphFile, nodes: Nodes, findings: Findings) -> Graph | None:
     """The graph between the units, if the file links buses and each unit is on one of them."""
-    buses, ends = [folded(node.bus) for node in nodes.nodes if node.bus is not None], set(map(folded, file.nodes))
+    buses, ends = [folded(node.bus) for node in nodes.entries if node.bus is not None], set(map(folded, file.nodes))
     if not file.between_buses or len(buses) < len(nodes.names) or not ends.issuperset(buses):
         return None
     if buses == list(map(folded, nodes.names)) and len(ends) == len(buses):

@@ -34,7 +34,7 @@ class Model:
     settings: schema.Settings  # with numbers in place of "auto" and "distributed"
     law: type[Law]
     trigger: type[Trigger] | None  # under the policy `event`
-    roster: Nodes
+    nodes: Nodes
     units: Units
     schedule: Schedule
     network: Network
@@ -49,7 +49,7 @@ class Model:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.roster.names
+        return self.nodes.names
 
     @property
     def gains(self) -> Gains:

@@ -27,7 +27,7 @@ _KEYS_OF_SOURCES = {
 
 @dataclass(frozen=True)
 class Nodes:
-    nodes: tuple[schema.Node, ...] = ()
+    entries: tuple[schema.Node, ...] = ()
     names: tuple[str, ...] = ()
     total: float | None = None  # if the source has one
     branches: tuple[tuple[int, int], ...] | None = None  # links between the units of a grid case

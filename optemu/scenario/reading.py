@@ -31,14 +31,14 @@ class Draft:
 
 
 def _amended(nodes: Nodes, changes: dict[str, schema.Node], findings: Findings) -> Nodes:
-    entries, find = list(nodes.nodes), Names(nodes)
+    entries, find = list(nodes.entries), Names(nodes)
     for name, change in changes.items() if entries else ():
         with findings.under(f"node.{name}"):
             if change.name is not None:
                 findings.fault(f"node.{name}.name", "the units of a case or a table keep their names")
             given = {key: value for key, value in asdict(change).items() if value is not None}
             entries[find(name)] = replace(entries[find(name)], **given)
-    return dataclasses.replace(nodes, nodes=tuple(entries))
+    return dataclasses.replace(nodes, entries=tuple(entries))
 
 
 def _follows(key: str, malformed: tuple[str, ...]) -> bool:
@@ -61,7 +61,7 @@ def read_draft(scenario: Scenario, findings: Findings) -> Draft:
         read_nodes(settings, "limited" if law.limits else law.problem, base, findings), stated.units, findings
     )
     settings, changes = stated_changes(settings, scenario._change_lines, nodes, base, findings)
-    if nodes.nodes:
+    if nodes.entries:
         problem, demand = read_problem(settings, law, nodes, findings)
         schedule, topology = read_schedule(settings.topology, settings.seed, nodes, base, findings)
         network, table = read_network(settings.network, settings.seed, Names(nodes), base, findings)

@@ -31,7 +31,7 @@ def _is_empty(value: object) -> bool:
 
 
 def _node(model: Model, index: int) -> schema.Node:
-    node, local, curvature = model.roster.nodes[index], model.units.locals[index], model.units.curvatures[index]
+    node, local, curvature = model.nodes.entries[index], model.units.locals[index], model.units.curvatures[index]
     values: dict[str, Any] = {"name": model.names[index], "bus": node.bus}
     values["cost"] = PYTHON_COST if callable(node.cost) else node.cost
     if not model.law.tests_feasibility:
@@ -63,7 +63,7 @@ def scenario_text(model: Model) -> str:
     total = problem.total.tolist()
     settings = msgspec.structs.replace(
         with_values(model.settings, values),
-        problem=model.roster.data
+        problem=model.nodes.data
         or schema.Problem(
             kind=problem.kind,  # type: ignore[arg-type]
             dimension=problem.dimension,
@@ -77,8 +77,8 @@ def scenario_text(model: Model) -> str:
         ],
         plugins=[kind.name for kind in (model.law, model.trigger) if kind and replaces_built_in(kind)],
     )
-    if model.roster.data:  # the rows stay in their file, so only what was set beside them is stored
-        given = {node.name: _plain(msgspec.structs.replace(node, name=None, cost=None)) for node in model.roster.nodes}
+    if model.nodes.data:  # the rows stay in their file, so only what was set beside them is stored
+        given = {node.name: _plain(msgspec.structs.replace(node, name=None, cost=None)) for node in model.nodes.entries}
         amended = {name: keys for name, keys in given.items() if keys}
         return tomli_w.dumps(_plain(settings) | ({"node": amended} if amended else {}))
     nodes = ["\n[[node]]\n" + tomli_w.dumps(_plain(_node(model, index))) for index in range(len(model.names))]

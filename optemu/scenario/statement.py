@@ -47,7 +47,7 @@ def read_cost(node: schema.Node, dimension: int) -> Cost:
     return parse_cost(node.cost if isinstance(node.cost, str) else shown(node.cost), dimension)
 
 
-def _refuse_unusable(settings: schema.Settings, law: type[Law], roster: Nodes, findings: Findings) -> None:
+def _refuse_unusable(settings: schema.Settings, law: type[Law], nodes: Nodes, findings: Findings) -> None:
     problem = settings.problem
     if problem.kind and problem.kind != law.problem:
         findings.fault(
@@ -68,16 +68,16 @@ def _refuse_unusable(settings: schema.Settings, law: type[Law], roster: Nodes, f
     if law in LAWS and not issubclass(law, Flow):
         unusable["auxiliary"] = 0, ", ".join(flow.name for flow in LAWS if issubclass(flow, Flow))
     for key, (harmless, others) in unusable.items():
-        given = [k for k, node in enumerate(roster.nodes, 1) if getattr(node, key) not in (None, harmless)]
+        given = [k for k, node in enumerate(nodes.entries, 1) if getattr(node, key) not in (None, harmless)]
         if given:
             what = "limits" if key in ("lower", "upper") else f"`{key}`"
             findings.fault(f"node[{given[0]}].{key}", f"{law.name} cannot take {what}; these laws can: {others}")
 
 
-def _column(roster: Nodes, key: str, length: int, findings: Findings) -> Floats:
+def _column(nodes: Nodes, key: str, length: int, findings: Findings) -> Floats:
     """A row for each node, NaN where the key is absent."""
-    table = np.full((len(roster.nodes), length), math.nan)
-    for position, node in enumerate(roster.nodes):
+    table = np.full((len(nodes.entries), length), math.nan)
+    for position, node in enumerate(nodes.entries):
         if getattr(node, key) is not None:
             with findings.under(f"node[{position + 1}].{key}"):
                 table[position] = vector(getattr(node, key), length)
@@ -85,13 +85,13 @@ def _column(roster: Nodes, key: str, length: int, findings: Findings) -> Floats:
 
 
 def _shares(
-    given: float | list[float] | None, roster: Nodes, resource: Ints, dimension: int, findings: Findings
+    given: float | list[float] | None, nodes: Nodes, resource: Ints, dimension: int, findings: Findings
 ) -> tuple[Floats, Floats]:
     """The totals, and each node's demand: nodes without one share equally what the others leave."""
-    demand = _column(roster, "demand", dimension, findings)
+    demand = _column(nodes, "demand", dimension, findings)
     count = dimension if dimension > 1 else int(resource.max()) + 1
     total = np.full(count, math.nan)
-    if (given := roster.total if given is None else given) is not None:
+    if (given := nodes.total if given is None else given) is not None:
         with findings.under("problem.total"):
             if dimension == 1 and np.size(given) != count:
                 raise InputError(f"found {np.size(given)} totals, but the nodes' `resource` keys name {count}")
@@ -121,16 +121,14 @@ def _starts(start: Floats, lower: Floats, upper: Floats, resource: Ints, total: 
     return start
 
 
-def read_problem(
-    settings: schema.Settings, law: type[Law], roster: Nodes, findings: Findings
-) -> tuple[Problem, Floats]:
+def read_problem(settings: schema.Settings, law: type[Law], nodes: Nodes, findings: Findings) -> tuple[Problem, Floats]:
     """The problem and the nodes' demands. They mean nothing if `findings` has gained a problem."""
-    dimension, nodes = roster.dimension or settings.problem.dimension, roster.nodes
-    _refuse_unusable(settings, law, roster, findings)
-    costs: list[Cost] = [Quadratic(0.0, 0.0, 0.0, 1)] * len(nodes)
-    lower = np.array([-math.inf if node.lower is None else node.lower for node in nodes])
-    upper = np.array([math.inf if node.upper is None else node.upper for node in nodes])
-    for position, node in enumerate(nodes):
+    dimension, entries = nodes.dimension or settings.problem.dimension, nodes.entries
+    _refuse_unusable(settings, law, nodes, findings)
+    costs: list[Cost] = [Quadratic(0.0, 0.0, 0.0, 1)] * len(entries)
+    lower = np.array([-math.inf if node.lower is None else node.lower for node in entries])
+    upper = np.array([math.inf if node.upper is None else node.upper for node in entries])
+    for position, node in enumerate(entries):
         key = f"node[{position + 1}]"
         if node.cost is not None or not law.tests_feasibility:
             with findings.under(f"{key}.cost"):
@@ -142,11 +140,11 @@ def read_problem(
             findings.fault(f"{key}.curvature", f"found {list(node.curvature)}; expected [low, high] with low ≤ high")
         if node.region and {len(corner) for corner in node.region} != {dimension}:
             findings.fault(f"{key}.region", f"expected two corners of {dimension} numbers each")
-    resource = np.array([min(node.resource or 1, len(nodes) + 1) - 1 if law.limits else 0 for node in nodes])
-    start = _column(roster, "start", dimension, findings)
+    resource = np.array([min(node.resource or 1, len(entries) + 1) - 1 if law.limits else 0 for node in entries])
+    start = _column(nodes, "start", dimension, findings)
     total, demand = np.empty(0), np.zeros_like(start)
     if law.problem == "allocation" and settings.problem.kind != "consensus":
-        total, demand = _shares(settings.problem.total, roster, resource, dimension, findings)
+        total, demand = _shares(settings.problem.total, nodes, resource, dimension, findings)
     if law.limits and dimension == 1:
         start[:, 0] = _starts(start[:, 0], lower, upper, resource, total)
     return Problem(law.problem, tuple(costs), np.nan_to_num(start), total, lower, upper, resource), demand

@@ -197,11 +197,11 @@ def changed_local(
 
 
 def read_units(
-    settings: schema.Settings, law: type[Law], roster: Nodes, problem: Problem, demand: Floats, findings: Findings
+    settings: schema.Settings, law: type[Law], nodes: Nodes, problem: Problem, demand: Floats, findings: Findings
 ) -> Units:
-    nodes, infeasible, optimum = roster.nodes, infeasibility(problem), None
+    entries, infeasible, optimum = nodes.entries, infeasibility(problem), None
     replaced = law.tests_feasibility or settings.algorithm.start == "distributed"
-    if replaced and any(node.start is not None or node.surplus is not None for node in nodes):
+    if replaced and any(node.start is not None or node.surplus is not None for node in entries):
         findings.notes.append("The nodes' `start` and `surplus` are not used: the feasibility test sets its own.")
     if law.tests_feasibility:
         relaxed = feasibility_problem(problem, findings)
@@ -209,10 +209,10 @@ def read_units(
         return Units(
             relaxed, relaxed, solve(relaxed), infeasible, curvatures, (), 0, feasibility_locals(problem, relaxed)
         )
-    surplus, auxiliary = np.zeros((len(nodes), len(problem.total) if law.limits else 1)), np.zeros_like(problem.start)
+    surplus, auxiliary = np.zeros((len(entries), len(problem.total) if law.limits else 1)), np.zeros_like(problem.start)
     if law.limits and not (infeasible or replaced):
-        surplus = _surpluses(problem, nodes, law.negative_surplus, findings)
-    for k, node in enumerate(nodes):
+        surplus = _surpluses(problem, entries, law.negative_surplus, findings)
+    for k, node in enumerate(entries):
         with findings.under(f"node[{k + 1}].auxiliary"):
             auxiliary[k] = vector(node.auxiliary if node.auxiliary is not None else 0.0, problem.dimension)
         with findings.under(f"node[{k + 1}].start"):
@@ -220,18 +220,18 @@ def read_units(
     findings.raise_problems()
     with findings.under("problem"):
         optimum = solve(_nearest_feasible(problem)) if not infeasible or "infeasible" in law.columns else None
-    curvatures = _curvatures(problem, dict(enumerate(nodes)), optimum)
+    curvatures = _curvatures(problem, dict(enumerate(entries)), optimum)
     lows = np.array([max(curvature.low, 0.0) for curvature in curvatures])
     curved = law.limits and "curvature" in law.needs
     flat = tuple(np.flatnonzero((lows == 0) & (problem.lower < problem.upper) & curved).tolist())
-    added = np.zeros(len(nodes))
+    added = np.zeros(len(entries))
     with findings.under("problem.regularize"):
         added[list(flat)] = _regularize(problem, lows, flat, settings.problem.regularize, optimum)
     findings.raise_problems()
     working = regularized(problem, flat, float(added.max())) if added.any() else problem
     if added.any():
         findings.warnings.append(
-            f"{len(flat)} of {len(nodes)} units lack curvature, which {law.name} needs, so {added.max():g} is added "
+            f"{len(flat)} of {len(entries)} units lack curvature, which {law.name} needs, so {added.max():g} is added "
             "(problem.regularize); the optimum and the cost gap refer to the true costs"
         )
     if not all(cost.smooth for cost in problem.costs) and "smooth" in law.needs and not law.limits:

@@ -98,7 +98,9 @@ def _attained(cost: Cost, points: Floats) -> tuple[float, float]:
 def given_curvature(model: Model) -> list[Condition]:
     """Looks for a point at which a node's `curvature` is wrong. Nothing, if no bound rests on that key."""
     units, problem = model.units, model.units.problem
-    given = [k for k, node in enumerate(model.roster.nodes) if node.curvature and units.curvatures[k].source != "exact"]
+    given = [
+        k for k, node in enumerate(model.nodes.entries) if node.curvature and units.curvatures[k].source != "exact"
+    ]
     if not given:
         return []
     visited = np.vstack([problem.start, *([units.optimum.x] if units.optimum else [])])

@@ -43,11 +43,11 @@ def browser():
 @pytest.fixture
 def opened(browser, stored, tmp_path):
     """Opens a run's report. The test fails if the page complains or asks for anything."""
-    page, trouble, report = browser.new_page(), [], tmp_path / "report.html"
-    page.on("console", lambda message: trouble.append(message.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda asked: asked.url.startswith(("data:", report.as_uri())) or trouble.append(asked.url))
+    page, faults, report = browser.new_page(), [], tmp_path / "report.html"
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda asked: asked.url.startswith(("data:", report.as_uri())) or faults.append(asked.url))
 
     def show(name):
         page.goto(write_report(stored(name), report).as_uri())
@@ -56,7 +56,7 @@ def opened(browser, stored, tmp_path):
 
     yield show
     page.close()
-    assert trouble == []
+    assert faults == []
 
 
 def span(step):
