@@ -39,6 +39,7 @@ class EventNode(FlowNode):
     def __init__(self, spec: Spec, law: Flow) -> None:
         self.per_link = bool(spec.trigger and spec.trigger.per_link)
         self.samples: dict[int | None, Sample] = {}  # by receiver, or under None for all
+        self.trigger_states: dict[int | None, State] = {}  # for each sample, at the time last asked for
         self.conditions: list[Condition] = []  # for the samples in use
         self.path: Path | None = None  # from `time` on; None from a change of input until the next `settle`
         super().__init__(spec, law)
@@ -57,7 +58,8 @@ class EventNode(FlowNode):
         for key in self._keys():
             if key not in self.samples:
                 output = self._output()
-                self.samples[key] = Sample(key, output, quantised(output, self.quantum), time, self.first_state)
+                self.samples[key] = Sample(key, output, quantised(output, self.quantum), time)
+                self.trigger_states[key] = self.first_state
             sample, served = self.samples[key], self._served(key)
             fresh = tuple([link for link in served if self.carried.get(link[0]) != sample.time])
             self._transmit(LINK_UP if time else START, sample, fresh)
@@ -68,7 +70,8 @@ class EventNode(FlowNode):
         due = self._due()
         self._move(time)
         for condition in due:
-            condition.sample.state = condition.fire(time)
+            key = condition.sample.receiver
+            self.trigger_states[key] = condition.fire(time, self.trigger_states[key])
         for sample in [condition.sample for condition in due] if self.trigger else self.samples.values():
             sample.output = self._output()
             sample.held, sample.time, sample.count = quantised(sample.output, self.quantum), time, sample.count + 1
@@ -124,7 +127,6 @@ class EventNode(FlowNode):
         self.attributes = Attributes(self.trigger) if self.trigger else None
         self.first_state = numbers_from(self.trigger, "start", self.trigger.start()) if self.trigger else ()
         self.stateful = bool(self.trigger and self.trigger.has_state() and self.first_state)
-        self.shown: State = ()  # the trigger's state in the vector last unpacked
 
     def _keys(self) -> Sequence[int | None]:
         return [receiver for receiver, _ in self.outs] if self.per_link else (None,)
@@ -144,13 +146,15 @@ class EventNode(FlowNode):
 
     def _set_out(self) -> None:
         """The path from here, and a scan of it for each sample. Without any, it still looks out for divergence."""
-        start, samples = self.layout.flatten(self.state), [self.samples[key] for key in self._keys()]
+        start = self.layout.flatten(self.state)
         self.conditions = conditions = []
-        for sample in samples if self.trigger else ():
-            place = slice(len(start), len(start) + len(sample.state)) if self.stateful else None
-            start = (*start, *sample.state) if place else start
-            held = sample.view(self.time, self.ins, self.heard)
-            conditions.append(Condition(self.trigger, self.motion.equations, sample, held, place))  # type: ignore[arg-type]
+        if self.trigger:
+            for key in self._keys():
+                sample, state = self.samples[key], self.trigger_states[key]
+                place = slice(len(start), len(start) + len(state)) if self.stateful else None
+                start = (*start, *state) if place else start
+                held = sample.view(self.time, state, self.ins, self.heard)
+                conditions.append(Condition(self.trigger, self.motion.equations, sample, held, place))
 
         def trigger_rate(span: float, y: Vector) -> Vector:
             return [rate for condition in conditions for rate in condition.rate(span, y)]
@@ -178,28 +182,32 @@ class EventNode(FlowNode):
         first = min(self.sighted)
         return [condition for k, condition in enumerate(self.conditions) if self.sighted[k] == first]
 
-    def _ahead(self, spans: Sequence[int]) -> list[Vector]:
+    def _state_at(self, time: int) -> State:
+        """The law's. It also brings `trigger_states` to that time."""
         if self.path is None:
-            return [self.layout.flatten(self.state)] * len(spans)
-        return [self.path.at(span) for span in spans]
-
-    def _unpack(self, y: Vector) -> State:
-        if self.stateful:
-            moving = {c.sample.receiver: y[c.place] for c in self.conditions if c.place} if self.path else {}
-            states = [moving.get(key, sample.state) for key, sample in self.samples.items()] or [self.first_state]
-            self.shown = tuple(states[0]) if len(states) == 1 else tuple(np.mean(states, axis=0).tolist())
+            return self.layout.copy(self.state)
+        y = self.path.at(time - self.time)
+        for condition in self.conditions:
+            if condition.place:
+                self.trigger_states[condition.sample.receiver] = tuple(y[condition.place])
         return self.layout.unflatten(y)
 
+    def _peek(self, time: int) -> State:
+        for mark in self._marks(time):
+            self._record(self._state_at(mark))
+        return self._state_at(time)
+
     def _record(self, state: State, trigger_state: State = ()) -> None:
-        super()._record(state, self.shown)
+        """Of a trigger that decides for each link, the mean state."""
+        if self.stateful:
+            states = list(self.trigger_states.values()) or [self.first_state]
+            trigger_state = states[0] if len(states) == 1 else tuple(np.mean(states, axis=0).tolist())
+        super()._record(state, trigger_state)
 
     def _move(self, time: int) -> None:
         """To where an input changes."""
         if self.path and time > self.time:
-            y = self._reach(time)
-            for condition in self.conditions if self.stateful else ():
-                condition.sample.state = tuple(y[condition.place])  # type: ignore[index]
-            self.motion.leave(self.path)
             self.pace += (time - self.time - self.pace) // 4
-            self._arrive(time, y)
+            super()._move(time)
+            self.motion.leave(self.path)
         self.path = None

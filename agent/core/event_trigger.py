@@ -26,17 +26,16 @@ class Sample:
     output: State
     held: State  # the same, as the neighbours receive it
     time: int
-    state: State  # the trigger's
     count: int = 1
 
-    def view(self, time: int, ins: Neighbours, heard: Mapping[int, State]) -> Held:
+    def view(self, time: int, state: State, ins: Neighbours, heard: Mapping[int, State]) -> Held:
         degree = spread = 0.0
         for sender, weight in ins:
             if sender in heard and self.receiver in (None, sender):
                 weight = weight if self.receiver is None else 1.0
                 degree += weight
                 spread += weight * squared_distance(self.held, heard[sender])
-        return Held(time / SECOND, self.time / SECOND, plain(self.held), degree, spread, self.state, self.receiver)
+        return Held(time / SECOND, self.time / SECOND, plain(self.held), degree, spread, state, self.receiver)
 
 
 class Condition:
@@ -75,9 +74,9 @@ class Condition:
         error, state = self._error(span, y), self.held.state
         return numbers_from(self.trigger, "rate", self.trigger.rate(state, error, self.held), len(state))
 
-    def fire(self, time: int) -> State:
+    def fire(self, time: int, state: State) -> State:
         """The trigger's state after it has fired."""
-        held, state = self.held, self.sample.state
+        held = self.held
         held.time, held.state = time / SECOND, state
         threshold_from(self.trigger, held)
         return numbers_from(self.trigger, "reset", self.trigger.reset(state, held), len(state)) if state else ()

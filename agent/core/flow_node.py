@@ -1,7 +1,5 @@
 """The core of a node whose law is a differential equation, and its periodic operation."""
 
-from collections.abc import Sequence
-
 from agent.core.changes import change
 from agent.core.flow_repair import FlowRepair
 from agent.core.links import SAMPLE, Frame, quantised
@@ -10,7 +8,7 @@ from agent.core.node import Node
 from agent.core.returns import values_from
 from agent.core.spec import Spec
 from agent.laws.base import Flow
-from agent.numerics.values import SECOND, State, Vector, plain
+from agent.numerics.values import SECOND, State, plain
 from topology.graph import Links, Neighbours
 from topology.schedule import NEVER
 
@@ -27,7 +25,7 @@ class FlowNode(Node):
         self.outs: Neighbours = ()
         self.heard: dict[int, State] = {}
         self.numbers: dict[int, int] = {}  # of the newest message from each sender
-        self.drive: Vector = ()
+        self.drive: State = ()
         self._peek(0)
 
     def send(self, time: int, links: Links) -> None:
@@ -43,6 +41,9 @@ class FlowNode(Node):
             self.mailbox.received += len(frames)
             for frame in frames:
                 self.heard[frame[0]] = frame[4]
+            if self.upcoming.due >= end:
+                self._disagree()
+                self._move(end)
         else:
             for frame in frames:
                 self.mailbox.accept(frame)
@@ -61,9 +62,10 @@ class FlowNode(Node):
         stateful = self.spec.trigger is not None and self.spec.trigger.has_state()
         self.motion = motion_of(self.law, self.state, self.timing.step, stateful)
         self.layout, self.outputs = self.motion.equations.layout, self.motion.equations.outputs
+        self.at_rest = self.outputs.unflatten([0.0] * self.outputs.size)  # the disagreement without neighbours
 
     def _output(self) -> State:
-        return self.outputs.unflatten(self.motion.equations.output(self.layout.flatten(self.state)))
+        return values_from(self.law, "output", self.law.output(self.layout.copy(self.state)), len(self.at_rest))
 
     def _held_for(self, neighbour: int) -> State:
         return self.held
@@ -80,43 +82,31 @@ class FlowNode(Node):
         self._disagree()
 
     def _disagree(self) -> None:
-        """g_i for each number of the output. A link counts as down until it has delivered."""
-        drive, heard, flatten = [0.0] * self.outputs.size, self.heard, self.outputs.flatten
-        for sender, weight in self.ins:
-            if sender in heard:
-                theirs = flatten(heard[sender])
-                for position, own in enumerate(flatten(self._held_for(sender))):
-                    drive[position] += weight * (own - theirs[position])
-        self.drive = drive
+        """g_i for each output. A link counts as down until it has delivered."""
+        drive, heard = [], self.heard
+        for part, total in enumerate(self.at_rest):
+            for sender, weight in self.ins:
+                if sender in heard:
+                    total = total + weight * (self._held_for(sender)[part] - heard[sender][part])
+            drive.append(total)
+        self.drive = tuple(drive)
 
-    def _ahead(self, spans: Sequence[int]) -> list[Vector]:
-        start = self.layout.flatten(self.state)
+    def _ahead(self, spans: list[int]) -> list[State]:
         if self.diverged != NEVER or not spans[-1]:
-            return [start] * len(spans)
-        return self.motion.states(start, self.drive, spans)
-
-    def _reach(self, time: int) -> Vector:
-        """Record up to `time`, and give the vector then."""
-        if self._mark > time:
-            return self._ahead((time - self.time,))[0]
-        *recorded, y = self._ahead([mark - self.time for mark in (*self._marks(time), time)])
-        for past in recorded:
-            self._record(self._unpack(past))
-        return y
-
-    def _unpack(self, y: Vector) -> State:
-        """The state to record."""
-        return self.layout.unflatten(y)
+            return [self.layout.copy(self.state)] * len(spans)
+        return self.motion.states(self.state, self.drive, spans)
 
     def _peek(self, time: int) -> State:
-        return self._unpack(self._reach(time))
+        if self._mark > time:
+            return self._ahead([time - self.time])[0]
+        *recorded, state = self._ahead([mark - self.time for mark in (*self._marks(time), time)])
+        for past in recorded:
+            self._record(self.layout.copy(past))
+        return state
 
     def _move(self, time: int) -> None:
         if time > self.time:
-            self._arrive(time, self._reach(time))
-
-    def _arrive(self, time: int, y: Vector) -> None:
-        self._adopt(self.layout.unflatten(y), time)
-        if self.repair:
-            self.repair.integrate((time - self.time) / SECOND, self.ins, self.outs, self._held_for, self.heard)
-        self.time = time
+            self._adopt(self._peek(time), time)
+            if self.repair:
+                self.repair.integrate((time - self.time) / SECOND, self.ins, self.outs, self._held_for, self.heard)
+            self.time = time

@@ -18,7 +18,7 @@ from agent.numerics.costs import Quadratic
 from agent.numerics.crossing import Gap, Sight, Sightings, sightings
 from agent.numerics.exponential import ExponentialIntegral
 from agent.numerics.stepper import Stepper
-from agent.numerics.values import SECOND, Piece, Solution, State, Vector, within_bounds
+from agent.numerics.values import SECOND, Floats, Piece, Solution, State, Vector, is_bounded, within_bounds
 
 TriggerRate = Callable[[float, Vector], Vector]
 """The derivative of the triggers' states, which follow the law's in the vector, at a time since the start."""
@@ -56,14 +56,14 @@ class Path:
 
 class Motion(ABC):
     def __init__(self, equations: Equations) -> None:
-        self.equations = equations
+        self.equations, self.layout = equations, equations.layout
 
     @abstractmethod
-    def states(self, start: Vector, drive: Vector, spans: Sequence[int]) -> list[Vector]:
+    def states(self, state: State, drive: State, spans: Sequence[int]) -> list[State]:
         """At the ascending `spans`, where the inputs are known to change at the last."""
 
     @abstractmethod
-    def path(self, start: Vector, drive: Vector, trigger_rate: TriggerRate | None, expected: int) -> Path:
+    def path(self, start: Vector, drive: State, trigger_rate: TriggerRate | None, expected: int) -> Path:
         """Where nobody knows when the inputs will change, though it is `expected` after about this span."""
 
     def leave(self, path: Path) -> None:  # noqa: B027 (only a solver has anything to carry over)
@@ -80,26 +80,27 @@ class Euler(Motion):
         super().__init__(equations)
         self.step = step
 
-    def states(self, start: Vector, drive: Vector, spans: Sequence[int]) -> list[Vector]:
-        found, y, reached = [], start, 0
+    def states(self, state: State, drive: State, spans: Sequence[int]) -> list[State]:
+        found, reached = [], 0
         for span in spans:
-            while reached < span and within_bounds(y):
-                y, reached = self.equations.euler(y, drive, self.step / SECOND), reached + self.step
-            found.append(y)
+            while reached < span and (not reached or is_bounded(state)):
+                state, reached = self.equations.euler(state, drive, self.step / SECOND), reached + self.step
+            found.append(state)
         return found
 
-    def path(self, start: Vector, drive: Vector, trigger_rate: TriggerRate | None, expected: int) -> Path:
+    def path(self, start: Vector, drive: State, trigger_rate: TriggerRate | None, expected: int) -> Path:
         return Path(start, self._pieces(start, drive, trigger_rate))
 
-    def _pieces(self, y: Vector, drive: Vector, trigger_rate: TriggerRate | None) -> Iterator[Piece]:
-        size, seconds = self.equations.layout.size, self.step / SECOND
+    def _pieces(self, y: Vector, drive: State, trigger_rate: TriggerRate | None) -> Iterator[Piece]:
+        layout, seconds, state = self.layout, self.step / SECOND, self.layout.unflatten(y)
         for span in count(0, self.step):
+            rates = trigger_rate(span / SECOND, y) if trigger_rate else ()
+            others = [y[layout.size + position] + seconds * rate for position, rate in enumerate(rates)]
+            state = self.equations.euler(state, drive, seconds)
+            y = (*layout.flatten(state), *others)
+            yield (span + self.step) / SECOND, _constant(y), 0.0
             if not within_bounds(y):
                 return
-            rates = trigger_rate(span / SECOND, y) if trigger_rate else ()
-            others = [value + seconds * rate for value, rate in zip(y[size:], rates, strict=True)]
-            y = (*self.equations.euler(y, drive, seconds), *others)
-            yield (span + self.step) / SECOND, _constant(y), 0.0
 
     def sightings(self, path: Path, gap: Gap, after: int) -> Sightings:
         span, y, pieces = 0, path.start, path.pieces()
@@ -122,11 +123,12 @@ class Solved(Motion):
         super().__init__(equations)
         self.stepper = Stepper(not equations.law.cost.smooth, equations.steady)
 
-    def states(self, start: Vector, drive: Vector, spans: Sequence[int]) -> list[Vector]:
-        return self.stepper.solve(self.equations.rate(drive), start, [span / SECOND for span in spans])
+    def states(self, state: State, drive: State, spans: Sequence[int]) -> list[State]:
+        rate, times = self.equations.rate(self.equations.outputs.flatten(drive)), [span / SECOND for span in spans]
+        return [self.layout.unflatten(y) for y in self.stepper.solve(rate, self.layout.flatten(state), times)]
 
-    def path(self, start: Vector, drive: Vector, trigger_rate: TriggerRate | None, expected: int) -> Path:
-        own = self.equations.rate(drive)
+    def path(self, start: Vector, drive: State, trigger_rate: TriggerRate | None, expected: int) -> Path:
+        own = self.equations.rate(self.equations.outputs.flatten(drive))
         if trigger_rate is None:
             return Path(start, self.stepper.pieces(own, start, expected / SECOND))
 
@@ -159,11 +161,12 @@ class ClosedForm(Motion):
         modes = np.linalg.eigvals(self.matrix)
         return 0.3 / max(float(np.abs(modes).max()), 1.0), 0.3 / max(float(np.abs(modes.imag).max()), 1e-12)
 
-    def _solution(self, start: Vector, drive: Vector) -> Solution:
+    def _on_arrays(self, state: State, drive: State) -> Callable[[float], Floats]:
+        start, slope = (np.concatenate(values, axis=None) for values in (state, self.equations.rate_at(state, drive)))
+        return lambda time: start + self._phi(time) @ slope
+
+    def _on_floats(self, start: Vector, drive: State) -> Solution:
         rates, positions = self.equations.rate(drive)(start), range(len(start))
-        if not self.equations.layout.scalar:
-            origin, slope = np.array(start), np.array(rates)
-            return lambda time: (origin + self._phi(time) @ slope).tolist()
 
         def solution(time: float) -> Vector:
             y: list[float] = []
@@ -176,15 +179,21 @@ class ClosedForm(Motion):
 
         return solution
 
-    def states(self, start: Vector, drive: Vector, spans: Sequence[int]) -> list[Vector]:
-        solution = self._solution(start, drive)
-        return [solution(span / SECOND) for span in spans]
+    def states(self, state: State, drive: State, spans: Sequence[int]) -> list[State]:
+        if self.layout.scalar:
+            on_floats = self._on_floats(state, drive)
+            return [tuple(on_floats(span / SECOND)) for span in spans]
+        on_arrays = self._on_arrays(state, drive)
+        return [self.layout.unflatten(on_arrays(span / SECOND)) for span in spans]
 
-    def path(self, start: Vector, drive: Vector, trigger_rate: TriggerRate | None, expected: int) -> Path:
-        return Path(start, self._pieces(start, drive))
+    def path(self, start: Vector, drive: State, trigger_rate: TriggerRate | None, expected: int) -> Path:
+        if self.layout.scalar:
+            return Path(start, self._pieces(self._on_floats(start, drive)))
+        on_arrays = self._on_arrays(self.layout.unflatten(start), drive)
+        return Path(start, self._pieces(lambda time: on_arrays(time).tolist()))
 
-    def _pieces(self, start: Vector, drive: Vector) -> Iterator[Piece]:
-        solution, (time, longest) = self._solution(start, drive), self._pace
+    def _pieces(self, solution: Solution) -> Iterator[Piece]:
+        time, longest = self._pace
         yield time, solution, 0.0
         while within_bounds(solution(time)):
             time = min(1.4 * time, time + longest)

@@ -1,4 +1,4 @@
-"""A flow's methods as functions of flat vectors, which is how the solvers call them.
+"""A flow's methods, checked, and as the functions of flat vectors that the solvers call.
 
 Each call gets arrays of its own, so a law that changes its arguments in place does no harm. Numbers in a vector
 after the law's own are ignored.
@@ -49,15 +49,20 @@ class Equations:
         flat = self._flattened("output", lambda law, y, _: law.output(self.layout.unflatten(y)), self.outputs)
         return flat.formula([0.0] * self.outputs.size)
 
-    def euler(self, y: Vector, drive: Vector, step: float) -> Vector:
+    def rate_at(self, state: State, drive: State) -> State:
+        """`rate` for a single use, with values that are already in shape."""
+        result = self.law.rate(self.layout.copy(state), self.outputs.copy(drive))
+        return values_from(self.law, "rate", result, len(state))
+
+    def euler(self, state: State, drive: State, step: float) -> State:
         try:
-            result = self.law.euler(self.layout.unflatten(y), self.outputs.unflatten(drive), step)
+            result = self.law.euler(self.layout.copy(state), self.outputs.copy(drive), step)
         except (OverflowError, FloatingPointError):
-            return [math.nan] * self.layout.size
+            return tuple([value * math.nan for value in state])
         except (TypeError, ValueError):
-            self._numbers("rate", self._rate(self.law, y, drive), self.layout)  # the likely cause, put clearly
+            self.rate_at(state, drive)  # the likely cause, put clearly
             raise
-        return self._numbers("euler", result, self.layout)
+        return values_from(self.law, "euler", result, len(state))
 
     def _rate(self, law: Flow, y: Vector, drive: Vector) -> State:
         return law.rate(self.layout.unflatten(y), self.outputs.unflatten(drive))

@@ -30,7 +30,7 @@ def dop853(size: int, steady: frozenset[int] = frozenset()) -> Method:
     """The rates of the `steady` unknowns are known to be constant, so those move on straight lines."""
     if size > MOST_UNROLLED:
         return Method(_step_on_arrays, _within_on_arrays)
-    source, names = _Source(size, steady), {"combined": _combined}
+    source, names = _Source(size, steady), {"combined": _combined, "__file__": __file__}
     exec(compile(f"{source.step()}\n{source.within()}", "<dop853>", "exec"), names)
     return Method(names["step"], names["within"])  # type: ignore[arg-type]
 

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from types import NotImplementedType
+from functools import lru_cache
+from types import CodeType, NotImplementedType
 
 import numpy as np
 
@@ -22,7 +23,7 @@ Formula = Callable[[Vector], Rate]
 class Trace:
     def __init__(self, fixed: int, moving: int) -> None:
         self.lines: list[str] = []
-        self.known: dict[str, object] = {"power": math.pow}
+        self.known: dict[str, object] = {"power": math.pow, "__file__": __file__}  # no error is blamed on this code
         self.fixed = [Symbol(self, f"p{k}", False) for k in range(fixed)]
         self.moving = [Symbol(self, f"y{k}", True) for k in range(moving)]
 
@@ -61,8 +62,14 @@ class Trace:
             f"            return {self._name(original)}(fixed)(y)",
             "    return function",
         ]
-        exec(compile("\n".join(source), "<traced>", "exec"), self.known)
+        exec(_code("\n".join(source)), self.known)
         return self.known["formula"]  # type: ignore[return-value]
+
+
+@lru_cache(maxsize=64)
+def _code(source: str) -> CodeType:
+    """The constants are not in the source, so all nodes of one law share it, before and after a change."""
+    return compile(source, "<traced>", "exec")
 
 
 def _operator(template: str) -> Callable[[Symbol, object], Symbol | NotImplementedType]:

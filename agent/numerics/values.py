@@ -70,7 +70,7 @@ def is_bounded(state: State) -> bool:
 
 
 def _is_within(array: Floats) -> bool:
-    return within_bounds(array.ravel().tolist()) if array.size < 40 else bool(np.abs(array).max() <= BOUND)
+    return within_bounds(array.ravel().tolist()) if array.size < 25 else bool(np.abs(array).max() <= BOUND)
 
 
 def within_bounds(vector: Vector) -> bool:
@@ -87,6 +87,8 @@ def plain(values: Sequence[Value]) -> State:
 
 
 def _own(value: Value) -> Value:
+    if type(value) is np.ndarray and value.dtype.char == "d" and value.ndim:
+        return value.copy()
     array = np.array(value, order="C")
     if not array.ndim:
         return float(value)
@@ -120,14 +122,16 @@ class Layout:
     def flatten(self, state: State) -> Vector:
         return state if self.scalar else flatten(state)
 
+    def copy(self, state: State) -> State:
+        return state if self.scalar else plain(state)
+
     def unflatten(self, vector: Vector | Floats) -> State:
         """Any numbers beyond the layout's own are left out."""
-        if isinstance(vector, np.ndarray):
-            vector = vector.tolist()
         if self.scalar:
-            return tuple(vector[: self.size])
+            return tuple(vector[: self.size].tolist() if type(vector) is np.ndarray else vector[: self.size])
+        array = np.array(vector)
         return tuple(
-            [np.array(vector[first:end]).reshape(shape) if shape else vector[first] for first, end, shape in self.parts]
+            [array[first:end].reshape(shape) if shape else array.item(first) for first, end, shape in self.parts]
         )
 
 

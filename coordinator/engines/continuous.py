@@ -83,7 +83,10 @@ class RowByRow:
         return self._each(graph, table, lambda node, row, drive: node.rate(drive)(row))
 
     def euler(self, graph: Graph, table: Floats, step: float) -> Floats:
-        return self._each(graph, table, lambda node, row, drive: node.euler(row, drive, step))
+        def stepped(node: Equations, row: Vector, drive: Vector) -> Vector:
+            return flatten(node.euler(node.layout.unflatten(row), node.outputs.unflatten(drive), step))
+
+        return self._each(graph, table, stepped)
 
     def sample(self, table: Floats) -> Floats:
         rows = []

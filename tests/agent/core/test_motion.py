@@ -50,10 +50,10 @@ def test_a_quadratic_cost_under_a_held_input_follows_the_known_solution(motion):
 
 def test_the_closed_form_and_the_solver_agree_on_vectors():
     flow = law(Quadratic(np.array([[2.0, 1], [1, 3]]), np.array([1.0, -1]), 0.0, 2), PiConsensus, np.ones(2))
-    state, start, drive = flow.start(), [1.0, 1.0, 0.0, 0.0], [0.3, -0.2]
+    state, drive = flow.start(), (np.array([0.3, -0.2]),)
     assert isinstance(motion_of(flow, state, 0), ClosedForm)
     closed, solved = (
-        kind(Equations(flow, state)).states(start, drive, [2 * SECOND])[0] for kind in (ClosedForm, Solved)
+        kind(Equations(flow, state)).states(state, drive, [2 * SECOND])[0] for kind in (ClosedForm, Solved)
     )
     assert np.array(closed) == pytest.approx(np.array(solved), abs=1e-8)
 
