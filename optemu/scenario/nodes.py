@@ -168,10 +168,10 @@ def read_nodes(settings: schema.Settings, kind: str, base: Path, findings: Findi
     found = Nodes()
     with findings.under(given[0]):
         found = sources[given[0]][1]()
-    if len(found.nodes) > schema.MOST_NODES:
-        findings.fault(given[0], f"found {len(found.nodes)} nodes; the limit is {schema.MOST_NODES}")
+    if len(found.entries) > schema.MOST_NODES:
+        findings.fault(given[0], f"found {len(found.entries)} nodes; the limit is {schema.MOST_NODES}")
         return Nodes()
-    return dataclasses.replace(found, names=_names(found.nodes, findings))
+    return dataclasses.replace(found, names=_names(found.entries, findings))
 
 
 def _names(nodes: tuple[schema.Node, ...], findings: Findings) -> tuple[str, ...]:
