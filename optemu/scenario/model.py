@@ -19,7 +19,7 @@ from agent.triggers.base import Trigger
 from coordinator.stage import Stage
 from optemu.errors import Findings
 from optemu.scenario import schema
-from optemu.scenario.changes import Planned
+from optemu.scenario.change_plan import Planned
 from optemu.scenario.nodes import Nodes
 from optemu.scenario.operation import CENTRAL_FLOOR, number, read_timing, with_values
 from optemu.scenario.phases import Phases

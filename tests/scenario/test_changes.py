@@ -169,10 +169,11 @@ def test_changes_at_one_instant_need_only_be_feasible_together(tmp_path):
     assert [phase.optimum.cost for phase in resolve(optemu.load(tmp_path / "ok.toml")).phases] == [32, 40.5, 9]
 
 
-def test_an_infeasible_row_of_a_profile_is_refused_with_its_line(tmp_path):
-    (tmp_path / "load.csv").write_text("time,total\n00:00:00,8\n00:00:30,12\n")
+@pytest.mark.parametrize(("totals", "fault"), [((8, 12), "line 3: from 30 s on"), ((12, 8), "line 2:")])
+def test_an_infeasible_row_of_a_profile_is_refused_with_its_line(tmp_path, totals, fault):
+    (tmp_path / "load.csv").write_text("time,total\n00:00:00,{}\n00:00:30,{}\n".format(*totals))
     (tmp_path / "bad.toml").write_text(FILE + "at = 20\ntotal = 9")
-    with pytest.raises(optemu.InputError, match=r"load.csv, line 3: from 30 s on the problem is infeasible"):
+    with pytest.raises(optemu.InputError, match=f"load.csv, {fault} the problem is infeasible"):
         optemu.run(tmp_path / "bad.toml", set={"problem.profile": "load.csv"})
 
 
