@@ -53,4 +53,4 @@ def _repeats(finding: Finding, order: Order) -> bool:
     new, old = finding.decision, order.decision
     if new is None or order.status == UNDECIDED:
         return False
-    return (new.low, new.high) == (old.low, old.high) and abs(new.theta - old.theta) <= finding.slack
+    return new._replace(theta=old.theta) == old and abs(new.theta - old.theta) <= finding.slack

@@ -24,8 +24,7 @@ _PRECISION = 1e-11
 
 
 class PushSum:
-    def __init__(self, leads: bool) -> None:
-        self.leads = leads
+    def __init__(self) -> None:
         self.patience = _PATIENCE  # how many of its means the leader compares
         self.round = self.news = 0
         self.told: Notice | None = None

@@ -62,7 +62,7 @@ class Search:
     def _follow_order(self) -> None:
         order = self.notice.order
         if self.notice.alerts.no_tree and isinstance(self.summation, TreeSum):
-            self.summation = PushSum(self.leader is not None)
+            self.summation = PushSum()
         if order.epoch != self.summation.epoch:
             self.summation.open(order.epoch, self.supply.row(order.bracket))
 
