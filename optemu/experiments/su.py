@@ -2,12 +2,13 @@
 
 from matplotlib.axes import Axes
 
-from optemu.api.checking import check
 from optemu.experiments import drawing
 from optemu.experiments.experiment import Experiment, Row, StudyResult, arrival, by_behaviour, listed
 from optemu.experiments.trace import Trace
 from optemu.report.plots.axes import legend_above
 from optemu.scenario.source import Scenario, load
+from optemu.theory.assessment import assess
+from optemu.theory.resolve import resolve
 
 TOLERANCE = 0.01
 _STAND_INS = "The two graphs and the start are stand-ins."
@@ -17,6 +18,10 @@ def _example(beta: float, duration: float, period: float | None = None) -> Scena
     talk = {"policy": "periodic", "period": period} if period else {"policy": "continuous"}
     gains = {"algorithm.alpha": 1, "algorithm.beta": beta}
     return load("ifp-allocation").set({**gains, "communication": talk, "run.duration": duration})
+
+
+def _limit(scenario: Scenario, key: str) -> float:
+    return assess(resolve(scenario)).limits[key] or 0.0
 
 
 def _scores(trace: Trace) -> Row:
@@ -40,7 +45,7 @@ def continuous(experiment: Experiment) -> StudyResult:
     # Growing prices press against the edge of the range of ∇f, where each second costs more than the last.
     durations = experiment.size({0.05: 200, 0.1: 200, 0.5: 100, 1: 100, 2: 40, 5: 10}, {0.1: 6, 0.5: 6, 5: 6})
     traces = experiment.run({beta: _example(beta, duration) for beta, duration in durations.items()})
-    bound = check(_example(1, 10))["limits"]["beta"]
+    bound = _limit(_example(1, 10), "beta")
     rows = [{"beta": beta, "certified": beta < bound, **_scores(trace)} for beta, trace in traces.items()]
     panels = experiment.panels(len(traces) // 3, 3, 0.5 + 2 * len(traces) / 3, squeeze=False)
     for axes, (beta, trace) in zip(panels.flat, traces.items(), strict=True):
@@ -64,7 +69,7 @@ def continuous(experiment: Experiment) -> StudyResult:
 def periodic(experiment: Experiment) -> StudyResult:
     beta, duration = 0.05, experiment.size(1800, 30)
     traces = experiment.run({period: _example(beta, duration, period) for period in (0.5, 1.5)})
-    bound = check(_example(beta, duration, 0.5))["limits"]["period"]
+    bound = _limit(_example(beta, duration, 0.5), "period")
     rows, findings = [], [f"At β = {beta:g} the theorem certifies periods below {bound:.3g} s."]
     *panels, errors = experiment.panels(1, 3)
     for axes, (period, trace) in zip(panels, traces.items(), strict=True):

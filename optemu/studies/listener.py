@@ -1,14 +1,20 @@
 """What a study tells its caller while it runs."""
 
+import re
 from collections.abc import Callable, Iterable
 
 from optemu.runs.execution import Progress
 
-_MOST_WARNINGS = 10  # a warning that holds a number may differ in every run
+_MOST_WARNINGS = 20
 
 
 def _ignore(_: str | float) -> None:
     pass
+
+
+def _wording(text: str) -> str:
+    """Without its numbers, which may differ in every run."""
+    return re.sub(r"\b\d[\d.,e+-]*", "", text)
 
 
 class Listener:
@@ -25,7 +31,7 @@ class Listener:
 
     def warn(self, texts: Iterable[str]) -> None:
         for text in texts:
-            if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+            if _wording(text) not in map(_wording, self.warnings) and len(self.warnings) < _MOST_WARNINGS:
                 self.warnings.append(text)
                 self._warn(text)
 

@@ -33,8 +33,8 @@ class Mixing(optemu.Rounds):
     def call_in(self, folder):
         """Notes the run, which then waits for as long as a file of its tag's name exists."""
         with open(os.path.join(folder, "visits"), "a") as file:
-            print(self.gains.tag, os.getpid(), file=file)
-        while os.path.exists(os.path.join(folder, f"hold{self.gains.tag}")):
+            print(int(self.gains.tag), os.getpid(), file=file)
+        while os.path.exists(os.path.join(folder, f"hold{self.gains.tag:g}")):
             time.sleep(0.02)
 
 

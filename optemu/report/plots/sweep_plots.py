@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -114,15 +113,13 @@ def _draw_lines(axes: Axes, grid: Grid, measure: Measure, room: int) -> None:
     for k, rows in enumerate([[row] for row in range(len(means))] if few else [list(range(len(means)))]):
         x = np.tile(grid.x + (0 if grid.numeric or not few else 0.08 * (k - (len(means) - 1) / 2)), len(rows))
         y, colour, dense = means[rows].ravel(), style.PALETTE[k], len(x) > _MOST_MARKED
-        look: Any = {"color": colour, "marker": style.MARKERS[k], "ms": 2 if dense else 4.5, "rasterized": dense}
-        line = look | {"ls": style.DASHES[k % 4] if grid.numeric and few else "none"}
-        line["label"] = label(grid.lines[k], 40) if few and grid.others else None
-        if log:
-            log_line(axes, x, y, floor, **line)
-        else:
-            axes.plot(x, y, **line)
+        marker, size = style.MARKERS[k], 2 if dense else 4.5
+        draw = partial(log_line, axes, floor=floor) if log else axes.plot
+        dashes = style.DASHES[k % 4] if grid.numeric and few else "none"
+        name = label(grid.lines[k], 40) if few and grid.others else None
+        draw(x, y, color=colour, marker=marker, ms=size, rasterized=dense, ls=dashes, label=name)
         some = hollow[rows].ravel()
-        axes.plot(x[some], np.maximum(y[some], floor * log), ls="none", mfc="white", **look)
+        axes.plot(x[some], np.maximum(y[some], floor * log), marker, mfc="white", c=colour, ms=size, rasterized=dense)
         if few and grid.seeds > 1:
             ends = np.maximum(low[k], floor * log), np.maximum(high[k], floor * log)
             axes.vlines(x, *ends, color=colour, lw=0.8 if dense else 2.2, alpha=0.3, rasterized=dense)

@@ -1,4 +1,4 @@
-"""From a method's name, such as "admm+fading", to the keys that make a scenario run it."""
+"""From a method's name, LAW or LAW+TRIGGER, to the keys that make a scenario run it."""
 
 from collections.abc import Iterable
 
@@ -15,7 +15,7 @@ from optemu.studies.compare.axis import PERIOD, period_axis
 Named = str | type[Law] | tuple[str | type[Law], str | type[Trigger]]
 """A law, or a law and a trigger."""
 Pair = tuple[type[Law], type[Trigger] | None]
-_EXPECTED = 'expected a law, or a law plus a trigger, such as "admm" or "admm+fading"'
+_EXPECTED = "expected a law, or a law plus a trigger, as in LAW or LAW+TRIGGER"
 
 
 def _kind(base: type[Kind], given: str | type, scenario: Scenario) -> type[Kind]:

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from optemu.storage.comparison import Row, TriedKeys
 from optemu.studies.compare.axis import PERIOD, Axis
 from optemu.studies.compare.candidates import deciding
-from optemu.studies.compare.search import CLIFF, Point, Search, Setting
+from optemu.studies.compare.search import CLIFF, NEAR, Point, Search, Setting
 
 
 def scan_of(search: Search) -> list[TriedKeys]:
@@ -36,8 +36,10 @@ def _found(point: Point) -> str:
 
 def _cautions(search: Search, best: Setting) -> Iterator[str]:
     for position, (axis, value) in enumerate(zip(search.axes, best, strict=True)):
-        if value in (axis.low, axis.high) and axis.key != PERIOD:
-            yield f"{_stated(axis, value)} is at the end of its range, {axis.low:g} to {axis.high:g}."
+        room = min(abs(axis.position(end) - axis.position(value)) for end in (axis.low, axis.high))
+        if room < NEAR and axis.key != PERIOD:
+            where = "near" if room else "at"
+            yield f"{_stated(axis, value)} is {where} the end of its range, {axis.low:g} to {axis.high:g}."
         for _, other in sorted(search.beside(best, position).items(), key=lambda entry: abs(entry[0])):
             if search.points[other].cost > CLIFF * search.least:
                 found = f"{_stated(axis, other[position])} {_found(search.points[other])}"

@@ -10,7 +10,8 @@ import itertools
 import math
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from statistics import mean
+from functools import cached_property
+from statistics import fmean, mean
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _OCTAVE = math.log(2)
 _WAVE = 4  # settings that run at once
 # A run is given up at this many times the least cost: in the scan of a single key, of several, and afterwards.
 _PLOTTED, _SCANNED, _CLOSE = 3.0, 2.3, 1.15
-_NEAR, CLIFF = math.log(1.1), 1.5  # a cliff: this near to the best setting, this many times its cost
+NEAR, CLIFF = math.log(1.1), 1.5  # a cliff: this near to the best setting, this many times its cost
 _FEW, _WORTHWHILE = 500, 0.03  # messages from each node; the gain that a run with more must promise
 _SMOOTH, _JAGGED = 1.5, 5.0  # the steepest that log(cost) is taken to fall along an axis
 
@@ -33,11 +34,11 @@ class Point:
     runs: Sequence[Run]  # up to the first seed that ruled the setting out
     budget: float
 
-    @property
+    @cached_property
     def outcome(self) -> str:
         return deciding(self.runs).outcome
 
-    @property
+    @cached_property
     def cost(self) -> float:
         return mean(run.spent for run in self.runs) if self.outcome == "converged" else math.inf
 
@@ -97,12 +98,12 @@ class Search:
         for setting, point in self.points.items():
             step = axis.position(setting[position]) - axis.position(centre[position])
             telling = point.outcome != "pruned" or point.budget >= CLIFF * self.least
-            if telling and abs(step) < 1.2 * _NEAR and setting == _with(centre, position, setting[position]):
+            if telling and abs(step) < 1.2 * NEAR and setting == _with(centre, position, setting[position]):
                 found[step] = setting
         return found
 
     def _unseen_sides(self, best: Setting) -> Iterator[Setting]:
-        for (position, axis), side in itertools.product(enumerate(self.axes), (_NEAR, -_NEAR)):
+        for (position, axis), side in itertools.product(enumerate(self.axes), (NEAR, -NEAR)):
             if all(step / side < 0.7 for step in self.beside(best, position)):
                 yield _with(best, position, _next(axis, best[position], side))
 
@@ -116,7 +117,7 @@ class Search:
         point, run = self.points[setting], deciding(self.points[setting].runs)
         if point.cost < math.inf:
             return math.log((point.cost + 1) / (least + 1))
-        spent = mean(run.spent for run in point.runs)
+        spent = fmean(run.spent for run in point.runs)
         return math.log(max((spent + 1) / (least + 1), 1.01) / run.progress) if run.progress > 0 else math.inf
 
     def _try(self, settings: Iterable[Setting], factor: float) -> Iterator[Wave]:
@@ -170,7 +171,7 @@ class Search:
     def _few(self) -> bool:
         """Whether the best run is short. A long one averages the swings out, and is costly to repeat."""
         reached = self.points[self.best].runs[0].reached if self.best else None
-        return bool(reached and reached.by_node and mean(reached.by_node) < _FEW)
+        return bool(reached and reached.by_node and fmean(reached.by_node) < _FEW)
 
     def _hope(self, low: Setting, high: Setting) -> tuple[float, Setting] | None:
         """How far the logarithm of the cost might fall below the least between two settings, and their middle."""

@@ -14,7 +14,6 @@ from optemu.theory.resolve import resolve
 _CHANCES = ("loss", "duplicate", "enter", "leave")
 _CHANCE_VALUES = (0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0)
 _OCTAVES = 10
-_POLICY_KEYS = {"periodic": ("period",), "event": ("min_gap",), "central-event": ("kappa", "min_gap", "floor")}
 
 
 def _is_number(value: object) -> TypeGuard[float]:
@@ -31,20 +30,20 @@ class KeyRange:
         self.name = keyword(key).replace("-", "_")
         self.table, self.last = self.name.partition(".")[0], self.name.rpartition(".")[2]
         self.written = scenario
-        self.model = resolve(scenario)
+        self.model = written = resolve(scenario)
         self.periodic = self.name == "communication.period" and self.model.timing.policy not in ("periodic", "rounds")
         if self.periodic:
             self.notes.append(f'The policy is "periodic" here, in place of "{self.model.timing.policy}".')
         if held := [f"{name} = {value:.6g}" for name, value in self.model.chosen.items() if name != self.name]:
             self.notes.append(f"Held fixed: {', '.join(held)}.")
-        self.whole = self.last in ("edges", "degree", "split", "random", "patience")
+        counts = [key for key, allowed in self.model.law.allowed.items() if allowed == "count"]
+        self.whole = self.last in ("edges", "degree", "split", "random", "nodes", "top", *counts)
         self.start = self._start(self.model)
         self.model = Trial(resolve(self.at(self.held(scenario), self.start))).model
         self._refuse_unused(self.model)
         # The policy that was set here leaves the trigger's keys unused, which is no fault of the scenario's.
-        self.warnings = resolve(scenario).warnings if self.periodic else self.model.warnings
-        if self.periodic:
-            self.warnings = tuple(text for text in self.warnings if not text.startswith(self.name))
+        as_written = [text for text in written.warnings if not text.startswith(self.name)]
+        self.warnings = as_written if self.periodic else self.model.warnings
         if self.name == "algorithm.step" and self.model.timing.policy == "periodic":
             self.notes.append("The period is rounded to a whole number of steps, and is at least one.")
 
@@ -70,7 +69,7 @@ class KeyRange:
         if self.last in _CHANCES:
             return [chance for chance in _CHANCE_VALUES if chance > self.start]
         duration = self.model.settings.run.duration
-        timed = "delay" in self.name or self.last in ("period", "step", "min_gap", "heartbeat", "dwell")
+        timed = "delay" in self.name or self.last in ("period", "step", "min_gap", "heartbeat", "dwell", "wait")
         first = 2 * self.start or (duration / 2**_OCTAVES if timed else self.model.settings.run.tolerance / 8)
         values = [self.snapped(first * 2**k) for k in range(3 * _OCTAVES if timed else _OCTAVES)]
         return [value for value in values if not timed or value <= duration]
@@ -95,17 +94,13 @@ class KeyRange:
             return model.timing.period / SECOND / (1 if model.timing.policy == "rounds" else 4)
         if self.last in ("period", "step", "heartbeat"):
             return self.snapped(model.settings.run.duration / 2**_OCTAVES)
-        faults = (*_CHANCES, "delay", "quantum", "min_gap", "exponential")
+        faults = (*_CHANCES, "delay", "quantum", "min_gap", "wait", "exponential")
         return 0.0 if self.last in faults else 1.0
 
     def _refuse_unused(self, model: Model) -> None:
-        used = {
-            "algorithm": [*model.gains, "step"],
-            "communication": [*model.trigger_gains, *_POLICY_KEYS.get(model.timing.policy, ())],
-        }
-        if self.table in used and self.last not in used[self.table]:
-            others = ", ".join(f"{table}.{key}" for table, keys in used.items() for key in keys)
-            raise InputError(f"{self.key}: this scenario does not use it; it uses {others}, and network.loss or delay")
+        if self.table in ("algorithm", "communication") and self.name in model.unused:
+            said = next(text for text in (*model.warnings, *model.notes) if text.startswith(f"{self.name} "))
+            raise InputError(f"{self.key}: this scenario does not use it: {said.partition(': ')[2].rstrip('.')}")
         if self.table in ("seed", "format", "run"):
             raise InputError(f"{self.key}: it has no margin; name a fault, a gain or a period, such as network.loss")
         if self.table == "network" and model.timing.policy == "continuous":

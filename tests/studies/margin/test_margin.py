@@ -1,8 +1,13 @@
 import json
+import math
+import signal
+import subprocess
+import sys
 
 import pytest
 
 import optemu
+from optemu.studies.margin.behaviour import behaviour_of
 from optemu.studies.margin.edge import CONVERGED, Edges
 from optemu.studies.margin.key_range import KeyRange
 
@@ -24,6 +29,7 @@ def test_the_period_of_the_command_matches_the_closed_form(pair, command):
     assert (found["margin"], found["fails_at"]) == (0.9, 1.0)  # the error goes as |1 − 2 period|^k
 
 
+@pytest.mark.filterwarnings("ignore:.*messages were lost")
 def test_losses_that_move_the_average_stall_the_run(pair):
     found = optemu.margin(pair, "network.loss", jobs=1)
     assert found["seeds"] == [0, 1, 2, 3, 4]
@@ -58,3 +64,21 @@ def test_a_gap_between_two_values_that_converge_is_found(pair):
 def test_a_key_without_a_margin_is_refused(pair, key, complaint):
     with pytest.raises(optemu.InputError, match=complaint):
         optemu.margin(pair, key)
+
+
+def test_a_run_that_waits_for_late_messages_has_not_come_to_rest():
+    late = optemu.load("surplus").set({"network.delay": 491})
+    assert behaviour_of(late, math.inf).kind in ("slow", "unclear")
+
+
+def test_an_interrupted_search_prints_its_trials(pair, visits, tmp_path, wait_until):
+    (tmp_path / "hold4").touch()
+    line = [sys.executable, "-m", "optemu", "margin", "pair.toml", "algorithm.tag", "--plugin=laws.py", "--jobs=1"]
+    with subprocess.Popen([*line, "--set=algorithm.tag=1", "--json"], cwd=tmp_path, stdout=subprocess.PIPE) as search:
+        try:
+            wait_until(lambda: len(visits()) == 3)
+        finally:
+            search.send_signal(signal.SIGINT)
+        found = json.loads(search.communicate()[0])
+    assert (search.returncode, found["complete"], found["margin"]) == (130, False, None)
+    assert [(trial["value"], trial["behaviour"]) for trial in found["trials"]] == [(1, "converged"), (2, "converged")]
