@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from agent.numerics.values import SECOND
+from optemu.errors import InputError
 from optemu.scenario.model import Model
 from optemu.scenario.source import Scenario
 from optemu.studies.compare.axis import PERIOD, Axis, declared_axes
@@ -65,6 +66,11 @@ class Method:
 
     def uses(self, key: str) -> bool:
         return self.scenario.get(key) is not None and key not in self.model.unused
+
+
+def refusal(error: InputError, written: Model) -> str:
+    """Why a method cannot run, as one sentence."""
+    return "; ".join(problem.removeprefix(f"{written.label}: ").rstrip(".") for problem in error.problems) + "."
 
 
 def told(written: Model, methods: Sequence[Method]) -> tuple[list[str], list[str]]:

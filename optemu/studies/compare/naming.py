@@ -52,8 +52,10 @@ def read_methods(scenario: Scenario, methods: Iterable[Named] | str) -> tuple[Sc
     return scenario, found
 
 
-def changes_for(written: Model, law: type[Law], trigger: type[Trigger] | None, tuned: bool) -> dict[str, object]:
-    """A method keeps the scenario's keys that it has too. A value that a theorem chose fits its own law only."""
+def changes_for(
+    scenario: Scenario, written: Model, law: type[Law], trigger: type[Trigger] | None, tuned: bool
+) -> dict[str, object]:
+    """A method keeps the scenario's keys that it has too. Chosen gains and `auxiliary` fit one law only."""
     settings, changes = written.settings, dict[str, object]()
     for key, value in written.chosen.items():
         if not key.startswith("problem"):
@@ -61,6 +63,8 @@ def changes_for(written: Model, law: type[Law], trigger: type[Trigger] | None, t
     changes |= {f"algorithm.{key}": None for key in settings.algorithm.own if key not in law.defaults}
     kept = trigger.defaults if trigger else ()
     changes |= {f"communication.{key}": None for key in settings.communication.own if key not in kept}
+    if not issubclass(law, written.law) and any(node.auxiliary is not None for node in settings.node):
+        changes["node"] = [{k: v for k, v in node.items() if k != "auxiliary"} for node in scenario.get("node")]
     if tuned and not trigger and issubclass(law, Flow):
         changes[PERIOD] = period_axis(written).start
     return changes | {

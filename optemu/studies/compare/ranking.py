@@ -16,7 +16,7 @@ from optemu.storage.comparison import MethodRow, Ranking, Row
 from optemu.storage.folder import write_json
 from optemu.studies.compare.axis import Axis, period_axis
 from optemu.studies.compare.candidates import Run, row_of
-from optemu.studies.compare.method import Method, told
+from optemu.studies.compare.method import Method, refusal, told
 from optemu.studies.compare.naming import Named, changes_for, read_methods
 from optemu.studies.compare.remarks import with_note, with_search
 from optemu.studies.compare.runner import Request, Runner
@@ -40,7 +40,7 @@ class RankingComparison:
     def __init__(self, scenario: Scenario, methods: Iterable[Named] | str, seeds: int | None, most: int) -> None:
         scenario, kinds = read_methods(scenario, methods)
         self.written = written = resolve(scenario)
-        self.changes = {name: changes_for(written, *pair, tuned=most > 0) for name, pair in kinds.items()}
+        self.changes = {name: changes_for(scenario, written, *pair, tuned=most > 0) for name, pair in kinds.items()}
         self.scenario, self.refused = scenario, dict[str, str]()
         self.methods = self._methods([0])
         count = seed_count(seeds, any(runs_at_random(method.model) for method in self.methods))
@@ -76,8 +76,7 @@ class RankingComparison:
                     raise InputError(*unmet)
                 methods.append(method)
             except InputError as error:
-                reasons = (problem.removeprefix(f"{self.written.label}: ").rstrip(".") for problem in error.problems)
-                self.refused[name] = "; ".join(reasons) + "."
+                self.refused[name] = refusal(error, self.written)
         return methods
 
     def run(self, folder: Path, scheduler: str | None, jobs: int | None, listener: Listener) -> None:

@@ -75,7 +75,9 @@ class Runner:
             own = [k for k, (other, _) in enumerate(jobs) if other is request]
             if all(k in done for k in own):
                 self._enter(request, [run for k in own for run in done[k]])
-        self.listener.warn(text for r in requests if r.final for run in self.known[r.name] for text in run.warnings)
+        for request in (request for request in requests if request.final):
+            whose = f"{request.method.name}: " * bool(request.folder)
+            self.listener.warn(whose + text for run in self.known[request.name] for text in run.warnings)
         return [self.known[request.name] for request in requests]
 
     def search(self, searches: Mapping[Method, Search], begin: float = 0.0, end: float = 0.95) -> None:

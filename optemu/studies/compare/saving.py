@@ -16,7 +16,7 @@ from optemu.storage.comparison import ComparisonRecord, Row, TriedPeriod
 from optemu.storage.folder import claim, write_json
 from optemu.studies.compare.axis import PERIOD, period_axis
 from optemu.studies.compare.candidates import row_of
-from optemu.studies.compare.method import Method, told
+from optemu.studies.compare.method import Method, refusal, told
 from optemu.studies.compare.periods import TOO_SHORT, certified_row, named_rows
 from optemu.studies.compare.remarks import scan_of, with_cautions, with_note, with_search
 from optemu.studies.compare.runner import Request, Runner
@@ -57,7 +57,7 @@ class SavingComparison:
             try:
                 self.trigger = Method("trigger", scenario, offsets, {_POLICY: policy}, held)
             except InputError as error:
-                self.no_trigger = f"There is no saving to measure: {' '.join(error.problems)}."
+                self.no_trigger = f"There is no saving to measure: {refusal(error, written)}"
         period = {} if self.in_rounds else {PERIOD: period_axis(written).start}
         self.periodic = Method("periodic", scenario, offsets, {_POLICY: "periodic", **period}, held)
         named = list(periods) if isinstance(periods, Iterable) and not isinstance(periods, str) else [periods]

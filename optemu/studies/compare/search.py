@@ -55,7 +55,7 @@ class Search:
 
     def __init__(self, axes: Sequence[Axis], most: int, cap: float = math.inf) -> None:
         self.axes, self.most, self.cap = axes, most, cap
-        self._allowed = max(most - 2 * len(axes), most // 2, 1)  # the rest is for looking beside the best
+        self._reserved = min(2 * len(axes), most // 2)  # for looking beside the best
         self.points: dict[Setting, Point] = {}
 
     @property
@@ -67,6 +67,10 @@ class Search:
     @property
     def least(self) -> float:
         return min((point.cost for point in self.points.values()), default=math.inf)
+
+    @property
+    def _allowed(self) -> int:
+        return self.most - (self._reserved if self.best else 0)
 
     def ranked(self) -> list[Setting]:
         """The best first. Those that made no progress are in the order tried."""
@@ -88,7 +92,7 @@ class Search:
         yield from self._halve() if len(self.axes) == 1 else self._explore([*filter(None, valleys)])
         yield from self._confirm()
         if best := self.best:
-            self._allowed = self.most
+            self._reserved = 0
             yield from self._try(self._unseen_sides(best), CLIFF)
             yield from self._confirm()
 
@@ -189,7 +193,7 @@ class Search:
         """Random steps from the best few settings, at first of each valley. They shrink as the budget is used up."""
         random, begun = np.random.default_rng(0), len(self.points)
         for _ in range(self._allowed - begun):
-            used, ranked, settings = (len(self.points) - begun) / (self._allowed - begun), self.ranked(), []
+            used, ranked, settings = (len(self.points) - begun) / max(self._allowed - begun, 1), self.ranked(), []
             if used >= 1 or self._excess(ranked[0], self.least) == math.inf:
                 return
             for valley in itertools.islice(itertools.cycle(valleys), _WAVE):

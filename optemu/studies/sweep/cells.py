@@ -48,7 +48,7 @@ def measure(job: Job) -> Finished:
     fields |= {name: getattr(summary.messages, name, None) for name in counts}
     fields |= {f"{name}_gap": getattr(summary.gaps, name, None) for name in ("least", "mean")}
     measured = Measured(**fields, reason=one_line(summary.diagnosis), wall=round(time.perf_counter() - began, 4))
-    return Finished(measured, [*trial.model.warnings, *([] if job.log else summary.warnings)], files)
+    return Finished(measured, [*trial.model.warnings, *summary.warnings], files)
 
 
 def _averaged(values: Line, rows: Sequence[Measured]) -> Cell:

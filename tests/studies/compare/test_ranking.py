@@ -115,6 +115,12 @@ def test_a_flow_without_a_trigger_has_its_period_tuned(pair, no_figures):
     assert row["keys"]["communication.period"] == pytest.approx(0.5, abs=0.05)  # a sample multiplies by 1 − 2 period
 
 
+def test_the_auxiliary_start_of_the_scenarios_law_is_not_forced_on_another(pair, no_figures):
+    changes = {"algorithm.name": "saddle-point", "communication.period": 0.1, "node.1.auxiliary": 5}
+    (row,) = optemu.compare(pair, methods=[Averaging], tune=False, set=changes, jobs=1).rows
+    assert (row["runs"], row["keys"]) == (1, {"algorithm.gain": 0.05})
+
+
 def test_a_method_whose_graph_does_not_fit_is_a_row_with_the_reason(pair, no_figures):
     changes = {"node": [{"cost": "x^2", "start": 1}] * 3, "topology": {"generate": "directed-ring"}}
     extra, edge, fit = optemu.compare(pair, methods="extra,dgd+edge,push-pull", budget=6, set=changes, jobs=1).rows
