@@ -18,9 +18,11 @@ from topology.graph import Graph
 def _libraries(stage: Stage) -> Sequence[str]:
     """The parts of SciPy that the nodes will import. Loaded before the fork, they cost time and memory only once."""
     first = stage.specs[0]
-    quadratic = all(isinstance(spec.local.cost, Quadratic) for spec in stage.specs)
+    quadratic = all(
+        isinstance(own.cost, Quadratic) for spec in stage.specs for own in (spec.local, *spec.changes.locals)
+    )
     if issubclass(first.law, Flow) and not stage.timing.step:
-        if not (quadratic and first.law.affine):
+        if not (quadratic and first.law.affine) or (first.trigger and first.trigger.has_state()):
             return ["scipy.integrate", "scipy.optimize"]
         if "event" in stage.timing.policy:
             return ["scipy.optimize"]

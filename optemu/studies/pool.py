@@ -17,7 +17,7 @@ import queue
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar
+from typing import TYPE_CHECKING, SupportsIndex, TypeVar
 
 from agent.errors import describe
 from coordinator.shipping import pickled
@@ -119,7 +119,7 @@ class Pool:
         function: Callable[[Item], Outcome],
         items: Iterable[Item],
         progress: Callable[[float], None] | None = None,
-    ) -> list[Any]:
+    ) -> list[Outcome | Failed]:
         """The results in the order of `items`. `progress` is told the share done."""
         listed, results = list(items), {}
         for position, result in self.map(function, listed):
