@@ -119,7 +119,7 @@ class RankingComparison:
         method, model = request.method, request.method.model
         row: Row = row_of("method", runs, budget=request.budget)
         if search:
-            row = with_search(row, search)
+            row = with_search(row, search, self.record.duration)
         kinds: list[type[Declared]] = [model.law, *filter(None, [model.trigger])]
         if self.record.budget and (bare := [kind.name for kind in kinds if kind.defaults and not kind.ranges]):
             row = with_note(row, f"The keys of {' and '.join(bare)} are as given; declare `ranges` to have them tuned.")

@@ -10,6 +10,8 @@ from optemu.studies.compare.axis import PERIOD, Axis
 from optemu.studies.compare.candidates import deciding
 from optemu.studies.compare.search import CLIFF, NEAR, Point, Search, Setting
 
+_LATE = 0.9  # of the duration
+
 
 def scan_of(search: Search) -> list[TriedKeys]:
     return [
@@ -51,13 +53,15 @@ def with_note(row: Row, *sentences: str | None) -> Row:
     return replace(row, note=" ".join(filter(None, [*sentences, row.note])) or None)
 
 
-def with_cautions(row: Row, search: Search) -> Row:
+def with_cautions(row: Row, search: Search, duration: float) -> Row:
+    if row.reached and row.reached.time > _LATE * duration:
+        row = with_note(row, "It gets within the tolerance only as the run ends; a longer run shows whether it stays.")
     return with_note(row, *_cautions(search, search.best)) if search.best else row
 
 
-def with_search(row: Row, search: Search) -> Row:
+def with_search(row: Row, search: Search, duration: float) -> Row:
     """The row of the best setting, or of the one that came nearest."""
     ranges = {axis.key: (axis.low, axis.high) for axis in search.axes}
     missed = f"None of the {len(search.points)} settings tried reaches the tolerance; this one came nearest."
-    row = with_cautions(row, search) if search.best else with_note(row, missed)
+    row = with_cautions(row, search, duration) if search.best else with_note(row, missed)
     return replace(row, keys=search.keys(search.ranked()[0]), ranges=ranges, scan=scan_of(search))

@@ -49,7 +49,7 @@ class SavingComparison:
     def __init__(self, scenario: Scenario, periods: Iterable[float], seeds: int | None, tune: bool, most: int) -> None:
         self.written = written = resolve(scenario)
         self.tune, self.most, self.in_rounds = tune, most, written.timing.policy == "rounds"
-        self.notes: list[str] = []
+        self.duration, self.notes = written.settings.run.duration, list[str]()
         self.trigger, self.no_trigger = None, self._hint()
         offsets = range(seed_count(seeds, runs_at_random(written)))
         held = bool(written.chosen)
@@ -109,7 +109,7 @@ class SavingComparison:
             policy=model.timing.policy,
             nodes=list(model.names),
             tolerance=model.settings.run.tolerance,
-            duration=model.settings.run.duration,
+            duration=self.duration,
             seeds=[model.settings.seed + offset for offset in self.periodic.offsets],
             rows=rows,
             scan=scan,
@@ -139,7 +139,7 @@ class SavingComparison:
         ]
         best = []
         if setting := search.best:
-            best = [with_cautions(row_of("best", search.points[setting].runs, setting[0]), search)]
+            best = [with_cautions(row_of("best", search.points[setting].runs, setting[0]), search, self.duration)]
         scan = [
             TriedPeriod(period=t.keys[PERIOD], outcome=t.outcome, sent=t.sent, more_than=t.more_than, error=t.error)
             for t in scan_of(search)
@@ -157,7 +157,7 @@ class SavingComparison:
             return [row_of("trigger", runs, budget=budget)]
         runner.search({method: search}, share)
         (runs,) = runner.run([Request(method, search.keys(search.ranked()[0]), budget)])
-        return [with_search(row_of("trigger", runs, budget=budget), search)]
+        return [with_search(row_of("trigger", runs, budget=budget), search, self.duration)]
 
 
 def _estimate(search: Search, period: float | None) -> float | None:

@@ -104,6 +104,11 @@ def test_own_laws_are_tuned_and_told_of_an_end_or_a_cliff(pair, no_figures):
     assert ranking.summary["warnings"] == []
 
 
+def test_a_method_that_only_just_makes_it_is_told_so(pair, no_figures):
+    (row,) = optemu.compare(pair, methods=[Timid], set={"run.duration": 10}, jobs=1).rows  # 0.6^10 < 0.01 < 0.6^9
+    assert "only as the run ends" in row["note"]
+
+
 def test_without_tuning_a_method_takes_the_keys_as_given(pair, no_figures):
     changes = {"algorithm.gain": 0.1}
     (row,) = optemu.compare(pair, methods=[Averaging], tune=False, set=changes, jobs=1).rows
