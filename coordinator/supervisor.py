@@ -30,7 +30,7 @@ class Supervisor:
         self.waited = self.progress = 0.0
         self.checked = time.monotonic()
 
-    def start(self, hears: Graph, preload: Sequence[str]) -> None:
+    def start(self, hears: Graph, preload: Sequence[str], prompt: bool) -> None:
         nodes = range(hears.size)
         connections = int((hears.in_degree + hears.out_degree).max())
         reserve_descriptors(max(hears.size, connections))
@@ -43,7 +43,7 @@ class Supervisor:
             self.router.router_mandatory, self.router.rcvtimeo = True, round(_CHECK * 1000)
             self.send = wire.sender(self.router)
             contact = Contact(wire.listen(self.router, place, "control"), place, keys, min(1.0, self.timeout / 4))
-            self.hosts.launch(Order(nodes, contact, ("agent.process.node_process", *preload)), connections)
+            self.hosts.launch(Order(nodes, contact, ("agent.process.node_process", *preload), prompt), connections)
         except (OSError, zmq.ZMQError) as error:
             raise Failure(f"the nodes could not be started: {error}") from error
         hellos = self.gather(nodes)

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import zmq
 
+from agent.core.links import Frame
 from agent.process import wire
 from agent.process.contact import Contact
+from topology.graph import Neighbours
 
 
 class Connections:
@@ -54,6 +56,20 @@ class Connections:
                 return socket.recv()
             except zmq.Again:
                 self.say(wire.WAITING)
+
+    def post(self, frames: list[tuple[Neighbours, Frame]]) -> None:
+        """Publishes the frames, and empties the list."""
+        for receivers, frame in frames:
+            body = self.pack(frame)
+            if len(receivers) == self.audience:
+                self.publish(wire.EVERYONE + body)
+            else:
+                for receiver, _ in receivers:
+                    self.publish(wire.topic(receiver) + body)
+        frames.clear()
+
+    def frame(self) -> Frame:
+        return wire.unpack_frame(self.receive(self.subscriber)[wire.TOPIC :])
 
     def show_life(self) -> None:
         if time.monotonic() - self.spoke > self.beat:

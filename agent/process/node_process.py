@@ -36,26 +36,26 @@ class Commands:
     def call(self, method: str, owed: int, arguments: tuple[Any, ...]) -> tuple[Any, list[int]]:
         """Take the `owed` frames, and call the core. Returns its answer, and the receiver of each frame it sent."""
         for _ in range(owed):
-            self.node.mailbox.accept(self._frame())
+            self.node.mailbox.accept(self.connections.frame())
         answer = getattr(self.node, method)(*arguments)
         receivers = self.node.outbox.receivers()
-        self._post()
+        self.connections.post(self.node.outbox.frames)
         return answer, receivers
 
     def window(self, start: int, until: int, views: list[Links], order: list[int]) -> Report:
         """Run a stretch of rounds, paced only by the neighbours' frames."""
-        node, early = self.node, self.early
+        node, outbox, early, connections = self.node, self.node.outbox, self.early, self.connections
         for now, view in zip(range(start, until, node.timing.period), order, strict=True):
             links = views[view]
             node.send(now, links)
-            self._post()
-            number = node.outbox.number
+            connections.post(outbox.frames)
+            number = outbox.number
             frames = early.pop(number, [])
             while len(frames) < len(links[0]):
-                frame = self._frame()
+                frame = connections.frame()
                 (frames if frame[1] == number else early.setdefault(frame[1], [])).append(frame)
             node.step(now, frames)
-            self.connections.show_life()
+            connections.show_life()
         return node.collect(until)
 
     def clock(self) -> int:
@@ -64,20 +64,6 @@ class Commands:
     def live(self, origin: int, speed: float, max_rate: float) -> NoReturn:
         """From here on, the coordinator only announces windows."""
         LiveProcess(self.connections, timetable_of(self.node, max_rate), origin, speed).run()
-
-    def _post(self) -> None:
-        connections, frames = self.connections, self.node.outbox.frames
-        for receivers, frame in frames:
-            body = connections.pack(frame)
-            if len(receivers) == connections.audience:
-                connections.publish(wire.EVERYONE + body)
-            else:
-                for receiver, _ in receivers:
-                    connections.publish(wire.topic(receiver) + body)
-        frames.clear()
-
-    def _frame(self) -> Frame:
-        return wire.unpack(self.connections.receive(self.connections.subscriber)[wire.TOPIC :])
 
 
 def serve(index: int, contact: Contact) -> None:

@@ -8,9 +8,11 @@ from functools import partial
 from typing import Any
 
 import msgpack
+import msgspec
 import numpy as np
 import zmq
 
+from agent.core.links import Frame
 from agent.errors import describe
 from agent.numerics.values import Floats
 from agent.process.contact import Keys
@@ -32,23 +34,23 @@ class TooLarge(Exception):
     """A socket would answer it by closing the connection, without a word."""
 
 
-def _encode(value: np.ndarray | np.generic) -> msgpack.ExtType | float:
+def _encode(value: np.ndarray | np.generic) -> msgspec.msgpack.Ext | float:
     """An array is its shape and then its numbers, row by row; the extension's code counts the axes."""
     if isinstance(value, np.generic):
         return value.item()
     shape = struct.pack(f"<{value.ndim}q", *value.shape)
-    return msgpack.ExtType(value.ndim, shape + value.astype("<f8", copy=False).tobytes())
+    return msgspec.msgpack.Ext(value.ndim, shape + value.astype("<f8", copy=False).tobytes())
 
 
-def _decode(axes: int, data: bytes) -> Floats:
+def _decode(axes: int, data: bytes | memoryview) -> Floats:
     return np.ndarray(struct.unpack_from(f"<{axes}q", data), "<f8", data, 8 * axes).copy()
 
 
 def packer() -> Callable[[Any], bytes]:
-    encode = msgpack.Packer(default=_encode).pack
+    encode = msgspec.msgpack.Encoder(enc_hook=_encode).encode
 
     def pack(value: Any) -> bytes:
-        body: bytes = encode(value)
+        body = encode(value)
         if len(body) + TOPIC > LARGEST_MESSAGE:
             raise TooLarge(
                 f"a message of {len(body) / 2**20:,.0f} MB is above the limit of {LARGEST_MESSAGE / 2**20:,.0f} MB "
@@ -60,6 +62,8 @@ def packer() -> Callable[[Any], bytes]:
 
 
 unpack: Callable[[bytes], Any] = partial(msgpack.unpackb, use_list=False, ext_hook=_decode)
+unpack_frame = msgspec.msgpack.Decoder(Frame, ext_hook=_decode).decode
+"""The same for what every round carries, whose known type makes it quicker."""
 
 
 def sender(socket: zmq.Socket[bytes]) -> Callable[..., None]:

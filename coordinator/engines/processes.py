@@ -42,7 +42,7 @@ class Processes(VirtualTime):
         self.supervisor = Supervisor(options.scheduler, options.timeout)
 
     def start(self, hears: Graph, stage: Stage) -> None:
-        self.supervisor.start(hears, _libraries(stage))
+        self.supervisor.start(hears, _libraries(stage), prompt=self.on_the_clock)
         self.pids = self.supervisor.pids
 
     def close(self) -> None:
