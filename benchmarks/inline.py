@@ -51,7 +51,9 @@ def comparisons() -> Iterator[Row]:
 
 
 def recording() -> Iterator[Row]:
-    scenario = optemu.load("gradient-tracking").set({"problem.random": 10, "problem.dimension": 30})
-    every, none = _least(_run(scenario.set({"run.record": 1})), _run(scenario.set({"run.record": 1000})))
+    scenario = optemu.load("gradient-tracking").set(
+        {"problem.random": 10, "problem.dimension": 30, "run.duration": 2000}
+    )
+    every, none = _least(_run(scenario.set({"run.record": 1})), _run(scenario.set({"run.record": 2000})))
     text = f"{every / none:.2f} times recording none ({every:.2f} against {none:.2f} s)"
     yield "gradient-tracking, 10 nodes, dimension 30, recording every round", text
