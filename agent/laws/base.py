@@ -55,6 +55,8 @@ class Law(Declared):
     """Whether the formulas also work on arrays with a row for each node."""
     trigger: ClassVar[type[Trigger] | None] = None
     """The trigger that the policy `event` uses unless another is named."""
+    outputs_agree: ClassVar[bool] = True
+    """Whether the values that the nodes send, shares aside, are equal at the optimum."""
     biased_by_faults: ClassVar[bool] = True
     """Whether lost or late messages move the point at which it comes to rest, unless they are repaired."""
     negative_surplus: ClassVar[bool] = False

@@ -15,6 +15,7 @@ class SaddlePoint(Flow):
     ranges: ClassVar = {"alpha": (0.1, 100.0)}
     needs = ("balanced", "fixed")
     biased_by_faults = False
+    outputs_agree = False  # g(z) balances the gradients
     columns = ("x", "z")
     affine = vectorised = True
 

@@ -40,6 +40,8 @@ class Trigger(Declared):
     """Names for the values of its state in the results."""
     per_link: ClassVar[bool] = False
     """Whether it decides for each out-link, which then has a held value and a state of its own."""
+    spread_keys: ClassVar[tuple[str, ...] | None] = None
+    """If its threshold grows with the spread: the keys that stop that when they are 0, if it has any."""
 
     def __init__(self, law: Any, gains: Gains, step: float | None) -> None:
         super().__init__(gains)

@@ -14,6 +14,7 @@ class Dynamic(Trigger):
     defaults: ClassVar = {**Fading.defaults, "gain": 0.5, "theta": 1.0}
     allowed: ClassVar = {**Fading.allowed, "gain": "nonnegative", "theta": "positive"}
     ranges: ClassVar = Fading.ranges
+    spread_keys = Fading.spread_keys
     columns = ("eta",)
 
     def start(self) -> State:

@@ -13,6 +13,7 @@ class Spread(Trigger):
     defaults: ClassVar = {"epsilon": 0.002}
     allowed: ClassVar = {"epsilon": "positive"}
     ranges: ClassVar = {"epsilon": (1e-5, 1.0)}
+    spread_keys = ()
 
     def threshold(self, held: Held) -> float:
         return (held.spread + self.gains.epsilon**2) / (4 * held.degree) if held.degree > 0 else math.inf

@@ -20,6 +20,7 @@ from optemu.runs.trend import Outlook, outlook
 from optemu.scenario.model import Model
 from optemu.storage.summary import Verdict
 from optemu.theory.assessment import unmet_needs
+from optemu.theory.thresholds import lasting_threshold
 from topology.properties import imbalance
 
 _MANY_ROUNDS = 1000
@@ -77,6 +78,8 @@ def _causes(recorder: Recorder, ahead: Outlook) -> Iterator[str]:
     if floor := _error_from_curvature(recorder):
         other = f', or set algorithm.name = "{model.law.when_slow}", which needs none' if model.law.when_slow else ""
         yield f"The added curvature moves the optimum by {floor:.3g}. Lower problem.regularize{other}."
+    if lasting := lasting_threshold(model):
+        yield lasting
     stuck = ahead.course in ("resting", "swinging")
     if stuck and (unmet := unmet_needs(model)):
         yield from unmet

@@ -217,3 +217,19 @@ def test_under_long_delays_the_repair_is_advised_only_with_lower_gains(repair):
         "run.duration": 150,
     }
     assert run("pi-consensus", late | gentle)["outcome"] == "converged"
+
+
+@pytest.mark.parametrize("trigger", ["fading", "dynamic"])
+def test_a_threshold_that_cannot_fade_under_this_law_is_named_with_the_key_that_mends_it(trigger):
+    scenario = optemu.load("saddle-point").set({"communication": {"policy": "event", "trigger": trigger, "decay": 0.3}})
+    summary = run(scenario)
+    assert summary["outcome"] == "not-converged"
+    assert advised(summary) == {"communication.share": 0}
+    assert summary["diagnosis"] in summary["warnings"]
+    mended = run(scenario, advised(summary))
+    assert mended["outcome"] == "converged" and not any("spread" in text for text in mended["warnings"])
+
+
+def test_a_trigger_that_has_no_such_key_is_not_sent_to_a_longer_run():
+    summary = run("saddle-point", {"communication": {"policy": "event", "trigger": "spread"}, "run.duration": 10})
+    assert summary["diagnosis"].endswith("Use another trigger.")

@@ -39,7 +39,7 @@ class Axis:
     of_trigger: bool = False
 
     def position(self, value: float) -> float:
-        return math.log(value) if self.low > 0 else _LINEAR_SPAN * value / (self.high - self.low)
+        return math.log(value) if self.low > 0 else _LINEAR_SPAN * value / (self.high - self.low or 1)
 
     def moved(self, value: float, step: float) -> float:
         target = value * math.exp(step) if self.low > 0 else value + step * (self.high - self.low) / _LINEAR_SPAN
@@ -51,13 +51,18 @@ class Axis:
 
 
 def declared_axes(kind: type[Declared], given: Mapping[str, float | None]) -> list[Axis]:
-    """A range is widened to take in the value given. A key whose default and ends are whole numbers stays whole."""
+    """A range is widened to take in the value given. A key whose default and ends are whole numbers stays whole.
+
+    A term that was switched off, by a 0 that is neither the default nor within the range, stays off.
+    """
     axes, of_trigger = [], issubclass(kind, Trigger)
     for key, (low, high) in kind.ranges.items():
         if key in given:
             whole = kind.allowed.get(key) == "count" or all(type(n) is int for n in (low, high, kind.defaults[key]))
             start = given[key]
-            if start is None or start <= 0 < low:
+            if start == 0 < low and kind.defaults[key]:
+                low = high = start = 0.0
+            elif start is None or start <= 0 < low:
                 start = rounded(math.sqrt(low * high) if low > 0 else (low + high) / 2, whole)
             name = f"{'communication' if of_trigger else 'algorithm'}.{key}"
             axes.append(Axis(name, min(low, start), max(high, start), start, whole, of_trigger=of_trigger))

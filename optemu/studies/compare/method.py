@@ -12,16 +12,24 @@ from optemu.studies.compare.axis import PERIOD, Axis, declared_axes
 from optemu.studies.seeds import seeded
 from optemu.studies.trial import Trial, ceiling_of, held_gains
 from optemu.theory.resolve import resolve
+from optemu.theory.thresholds import without_spread
 
 
 class Method:
     """Making one raises InputError if it cannot run. `offsets` are those of its seeds from the scenario's own.
 
-    Gains that a theorem chooses are `held` as they are before the `changes`.
+    Gains that a theorem chooses are `held` as they are before the `changes`. A trigger that is to be `tuned` loses any
+    term that would keep it from the optimum.
     """
 
     def __init__(
-        self, name: str, scenario: Scenario, offsets: Sequence[int], changes: Mapping[str, object], held: bool = False
+        self,
+        name: str,
+        scenario: Scenario,
+        offsets: Sequence[int],
+        changes: Mapping[str, object],
+        held: bool = False,
+        tuned: bool = False,
     ) -> None:
         self.name, self.offsets = name, offsets
         scenarios = [seeded(scenario, offset) for offset in offsets]
@@ -29,6 +37,9 @@ class Method:
             scenarios = [held_gains(each, resolve(each)) for each in scenarios]
         self.scenarios = [each.set(changes) for each in scenarios]
         self.models = [Trial(resolve(each)).model for each in self.scenarios]
+        if tuned and (off := without_spread(self.models[0])):
+            self.scenarios = [each.set(off) for each in self.scenarios]
+            self.models = [resolve(each) for each in self.scenarios]
         self.scenario, self.model = self.scenarios[0], self.models[0]
 
     def models_with(self, keys: Mapping[str, float], checked: bool) -> list[Model]:

@@ -41,7 +41,7 @@ class RankingComparison:
         scenario, kinds = read_methods(scenario, methods)
         self.written = written = resolve(scenario)
         self.changes = {name: changes_for(scenario, written, *pair, tuned=most > 0) for name, pair in kinds.items()}
-        self.scenario, self.refused = scenario, dict[str, str]()
+        self.scenario, self.tune, self.refused = scenario, most > 0, dict[str, str]()
         self.methods = self._methods([0])
         count = seed_count(seeds, any(runs_at_random(method.model) for method in self.methods))
         tuning = range(count, count + min(count, _TUNING_SEEDS)) if count > 1 else range(1)
@@ -71,7 +71,7 @@ class RankingComparison:
             if name in self.refused:
                 continue
             try:
-                method = Method(name, self.scenario, offsets, changes)
+                method = Method(name, self.scenario, offsets, changes, tuned=self.tune)
                 if unmet := unmet_needs(method.model):
                     raise InputError(*unmet)
                 methods.append(method)

@@ -39,7 +39,7 @@ def _found(point: Point) -> str:
 def _cautions(search: Search, best: Setting) -> Iterator[str]:
     for position, (axis, value) in enumerate(zip(search.axes, best, strict=True)):
         room = min(abs(axis.position(end) - axis.position(value)) for end in (axis.low, axis.high))
-        if room < NEAR and axis.key != PERIOD:
+        if room < NEAR and axis.span and axis.key != PERIOD:
             where = "near" if room else "at"
             yield f"{_stated(axis, value)} is {where} the end of its range, {axis.low:g} to {axis.high:g}."
         for _, other in sorted(search.beside(best, position).items(), key=lambda entry: abs(entry[0])):

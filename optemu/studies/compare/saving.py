@@ -55,7 +55,7 @@ class SavingComparison:
         held = bool(written.chosen)
         if policy := _trigger_policy(scenario, written):
             try:
-                self.trigger = Method("trigger", scenario, offsets, {_POLICY: policy}, held)
+                self.trigger = Method("trigger", scenario, offsets, {_POLICY: policy}, held, tune)
             except InputError as error:
                 self.no_trigger = f"There is no saving to measure: {refusal(error, written)}"
         period = {} if self.in_rounds else {PERIOD: period_axis(written).start}
@@ -70,8 +70,9 @@ class SavingComparison:
         self._explain()
 
     def _hint(self) -> str:
-        name = self.written.law.name
-        return f'There is no saving to measure: {name} has no trigger (communication.trigger = "fading" gives it one).'
+        law = self.written.law
+        keys = 'communication.trigger = "fading"' + " with communication.share = 0" * (not law.outputs_agree)
+        return f"There is no saving to measure: {law.name} has no trigger ({keys} gives it one)."
 
     def _explain(self) -> None:
         written, model = self.written, self.trigger.model if self.trigger else None

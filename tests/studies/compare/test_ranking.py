@@ -194,3 +194,19 @@ def test_bad_methods_are_refused_before_there_is_a_folder(pair, tmp_path, option
     with pytest.raises(optemu.InputError, match=complaint):
         optemu.compare(pair, out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_tuning_switches_off_a_term_that_cannot_fade_under_the_law():
+    keys = {"run.duration": 30, "run.tolerance": 0.05, "algorithm.step": 0.05}
+    (row,) = optemu.compare("saddle-point", methods=["saddle-point+fading"], budget=12, set=keys, jobs=1).rows
+    assert row["outcome"] == "converged"
+    assert {tried["keys"]["communication.share"] for tried in row["scan"]} == {0}
+    assert "share" not in (row["note"] or "")
+
+
+def test_a_key_that_the_scenario_sets_to_zero_stays_zero_when_the_others_are_tuned():
+    rows = optemu.compare("extra", tune=True, budget=10, set={"communication.share": 0}, jobs=1).rows
+    tried = [entry["keys"] for entry in rows[1]["scan"]]
+    assert {keys["communication.share"] for keys in tried} == {0}
+    assert len({keys["communication.size"] for keys in tried}) > 1
