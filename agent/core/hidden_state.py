@@ -1,7 +1,10 @@
 """State that a user's law keeps outside its node. Nodes in one process share it, and nodes in their own do not."""
 
 import contextlib
+import dis
+import functools
 import hashlib
+import itertools
 import pickle
 import random
 from collections.abc import Callable, Iterator
@@ -14,23 +17,43 @@ from agent.numerics.costs import Function
 
 _CHANGEABLE = (int, float, list, dict, set, np.ndarray, np.random.Generator, np.random.RandomState, random.Random)
 _STREAMS: dict[str, Callable[[], object]] = {"numpy.random": np.random.get_state, "random": random.getstate}
+_GENERATORS = ("default_rng", "RandomState", "SeedSequence", "PCG64", "Random", "SystemRandom")
+_REMEDY = "a law draws from self.random, and a trigger from self.law.random"
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _codes(constant)
 
 
-def _variables(spec: Spec) -> Iterator[tuple[str, object]]:
-    """The class attributes of the user's classes, and the global variables that their methods name."""
-    for kind in filter(None, (spec.law, spec.trigger)):
-        for base in kind.__mro__:
-            for name, value in vars(base).items() if _is_users(base) else ():
-                yield f"{base.__name__}.{name}", value
-                if isinstance(value, FunctionType):
-                    yield from ((used, value.__globals__.get(used)) for used in _names(value.__code__))
+def _variables(spec: Spec) -> dict[str, object]:
+    """The attributes of the user's classes, and the globals that their methods, and the functions beside them, name."""
+    bases = [base for kind in filter(None, (spec.law, spec.trigger)) for base in kind.__mro__ if _is_users(base)]
+    found = {f"{base.__name__}.{name}": value for base in bases for name, value in vars(base).items()}
+    functions = [value for value in found.values() if isinstance(value, FunctionType)]
+    for function in functions:
+        for name in (name for code in _codes(function.__code__) for name in code.co_names):
+            value = function.__globals__.get(name)
+            if not isinstance(value, FunctionType):
+                found[name] = value
+            elif value.__module__ == function.__module__ and value not in functions:
+                found[name] = value
+                functions.append(value)
+    return found
+
+
+@functools.lru_cache(256)
+def _unseeded(code: CodeType) -> str | None:
+    """A generator that the code makes without an argument. It reads bytecode, as a node has no source file."""
+    for inner in _codes(code):
+        steps = [step for step in dis.get_instructions(inner) if step.opname not in ("PUSH_NULL", "PRECALL")]
+        for load, call in itertools.pairwise(steps):
+            named = load.opname.startswith("LOAD") and load.opname != "LOAD_CONST" and load.argval in _GENERATORS
+            if named and call.opname == "CALL" and call.arg == 0:
+                return str(load.argval)
+    return None
 
 
 def _is_users(kind: type) -> bool:
@@ -47,7 +70,7 @@ class HiddenState:
         self.first = self._fingerprints() if self.watched else {}
 
     def _fingerprints(self) -> dict[str, bytes]:
-        values = {name: value for name, value in _variables(self.spec) if isinstance(value, _CHANGEABLE)}
+        values = {name: value for name, value in _variables(self.spec).items() if isinstance(value, _CHANGEABLE)}
         found = {}
         for name, value in (values | {name: state() for name, state in _STREAMS.items()}).items():
             with contextlib.suppress(Exception):  # what cannot be pickled cannot reach a node's process either
@@ -59,13 +82,16 @@ class HiddenState:
         self.looks += 1
         if not self.watched or (self.looks > 16 and self.looks.bit_count() > 1):
             return
+        for name, value in _variables(self.spec).items() if self.looks == 1 else ():
+            if isinstance(value, FunctionType) and (made := _unseeded(value.__code__)):
+                yield f"`{name}` calls {made}() without a seed, so the run cannot be repeated; {_REMEDY}"
         for name, fingerprint in self._fingerprints().items():
             if self.first.get(name, fingerprint) == fingerprint:
                 continue
             if name in _STREAMS:
                 yield (
                     f"the global stream of `{name}` was used during the run, so the seed does not fix the result; "
-                    "a law draws from self.random, and a trigger from self.law.random"
+                    f"{_REMEDY}"
                 )
             else:
                 yield (

@@ -131,6 +131,28 @@ def test_a_stream_outside_the_node_is_named_in_a_warning(source, words, engine):
     assert len([text for text in warnings if words in text]) == 1
 
 
+def noise():
+    return random.Random().random()
+
+
+@pytest.mark.parametrize("engine", ["inline", "processes"])
+def test_a_generator_without_a_seed_is_named_in_a_warning_and_one_with_a_seed_is_not(engine):
+    class Unseeded(Still):
+        def start(self):
+            self.own = np.random.default_rng()
+            return (self.own.random(),)
+
+        def update(self, state, inbox):
+            return (noise(), np.random.RandomState(self.node.index).rand())[:1]
+
+    with pytest.warns(UserWarning, match="self.random"):
+        warnings = optemu.run(scenario(Unseeded), engine=engine).summary["warnings"]
+    assert [text.split(" without")[0] for text in warnings] == [
+        "`Unseeded.start` calls default_rng()",
+        "`noise` calls Random()",
+    ]
+
+
 def test_a_law_that_keeps_to_its_state_gets_no_warning():
     assert optemu.run(scenario(Gossip), engine="inline").summary["warnings"] == []
 
