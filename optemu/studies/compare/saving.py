@@ -129,7 +129,9 @@ class SavingComparison:
             return [rounds, *self._trigger_row(runner, rounds.reached.sent if rounds.reached else math.inf, 0)], []
         periods = [row.period for row in self.fixed if row.period and TOO_SHORT not in (row.note or "")]
         ran = dict(zip(periods, runner.run([Request(self.periodic, {PERIOD: p}) for p in periods]), strict=True))
-        search, share = Search([period_axis(self.written)], self.most + len(ran)), 0.5 if self.tune else 0.9
+        search = Search([period_axis(self.written)], self.most + len(ran))
+        # A search of the period ends early and runs all nodes at once, so tuning a trigger is most of the work.
+        share = 0.05 if self.tune and self.trigger and self.trigger.trigger_axes else 0.9
         search.points |= {(period,): Point(runs, math.inf) for period, runs in ran.items()}
         runner.search({self.periodic: search}, 0, share)
         fixed = [

@@ -140,6 +140,14 @@ def test_a_tuned_trigger_is_as_good_as_a_grid_and_its_folder_repeats_it(pair):
     )
 
 
+def test_the_period_counts_for_little_of_the_progress_when_the_trigger_is_tuned(pair):
+    shares = []
+    changes = FLOW | {"communication.trigger": "fading", "algorithm.step": 0.05}
+    optemu.compare(pair, set=changes, tune=True, jobs=1, progress=shares.append)
+    assert shares == sorted(shares) and shares[-1] == 1
+    assert max(after - before for before, after in itertools.pairwise(shares)) < 0.2
+
+
 def test_it_says_so_when_nothing_reaches_the_tolerance(pair):
     changes = FLOW | {"communication.trigger": "spread", "node.1.start": 2, "algorithm.step": 0.05}
     comparison = optemu.compare(pair, set=changes, jobs=1)  # the nodes agree on 0.5
