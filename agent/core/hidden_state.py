@@ -36,11 +36,11 @@ def _variables(spec: Spec) -> dict[str, object]:
     for function in functions:
         for name in (name for code in _codes(function.__code__) for name in code.co_names):
             value = function.__globals__.get(name)
-            if not isinstance(value, FunctionType):
-                found[name] = value
-            elif value.__module__ == function.__module__ and value not in functions:
-                found[name] = value
+            if isinstance(value, FunctionType):
+                if value.__module__ != function.__module__ or value in functions:
+                    continue
                 functions.append(value)
+            found[name] = value
     return found
 
 
@@ -54,6 +54,12 @@ def _unseeded(code: CodeType) -> str | None:
             if named and call.opname == "CALL" and call.arg == 0:
                 return str(load.argval)
     return None
+
+
+def _unseeded_warnings(spec: Spec) -> Iterator[str]:
+    for name, value in _variables(spec).items():
+        if isinstance(value, FunctionType) and (made := _unseeded(value.__code__)):
+            yield f"`{name}` calls {made}() without a seed, so the run cannot be repeated; {_REMEDY}"
 
 
 def _is_users(kind: type) -> bool:
@@ -82,9 +88,8 @@ class HiddenState:
         self.looks += 1
         if not self.watched or (self.looks > 16 and self.looks.bit_count() > 1):
             return
-        for name, value in _variables(self.spec).items() if self.looks == 1 else ():
-            if isinstance(value, FunctionType) and (made := _unseeded(value.__code__)):
-                yield f"`{name}` calls {made}() without a seed, so the run cannot be repeated; {_REMEDY}"
+        if self.looks == 1:
+            yield from _unseeded_warnings(self.spec)
         for name, fingerprint in self._fingerprints().items():
             if self.first.get(name, fingerprint) == fingerprint:
                 continue

@@ -40,8 +40,8 @@ class RankingComparison:
     def __init__(self, scenario: Scenario, methods: Iterable[Named] | str, seeds: int | None, most: int) -> None:
         scenario, kinds = read_methods(scenario, methods)
         self.written = written = resolve(scenario)
-        self.changes = {name: changes_for(scenario, written, *pair, tuned=most > 0) for name, pair in kinds.items()}
         self.scenario, self.tune, self.refused = scenario, most > 0, dict[str, str]()
+        self.changes = {name: changes_for(scenario, written, *pair, tuned=self.tune) for name, pair in kinds.items()}
         self.methods = self._methods([0])
         count = seed_count(seeds, any(runs_at_random(method.model) for method in self.methods))
         tuning = range(count, count + min(count, _TUNING_SEEDS)) if count > 1 else range(1)
